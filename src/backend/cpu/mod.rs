@@ -1,0 +1,4 @@
+//! CPU.
+pub(crate) fn description() -> String {
+    String::new()
+}

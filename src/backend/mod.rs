@@ -1,0 +1,136 @@
+//! What the solver needs from a machine. A back end knows no physics.
+//!
+//! A back end owns every operator and vector of a hierarchy, allocated once, and the solver names them by
+//! [`Vector`]. Each vector holds one field for every *member* of a batch of right-hand sides; an operation does
+//! the same to all members, each with its own scalars. Only `download` and `dots` wait for a device.
+
+#[cfg(test)]
+mod agreement;
+pub(crate) mod cpu;
+pub(crate) mod gpu;
+mod least_squares;
+pub(crate) mod reference;
+
+use num_complex::{Complex32, Complex64};
+use serde::{Deserialize, Serialize};
+
+use crate::error::Result;
+use crate::stencil::Operator;
+
+/// The most steps of one [`Relaxation`].
+pub(crate) const MAX_STEPS: usize = 5;
+
+/// The most vectors in one `dots` or `combine`.
+pub(crate) const MAX_TERMS: usize = 12;
+
+/// What a back end is built from. All vectors start as zero.
+#[derive(Clone, Debug)]
+pub(crate) struct Layout {
+    /// The matrix to solve with, on the grid of level 0. It may share arrays with that level's operator.
+    pub system: Operator,
+    /// Finest first; each shape is `coarser()` of the one before.
+    pub levels: Vec<Level>,
+    pub members: usize,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Level {
+    pub operator: Operator,
+    /// How many vectors the solver uses here.
+    pub vectors: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Vector {
+    pub level: usize,
+    pub index: usize,
+}
+
+/// How a relaxation weighs its terms.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Weights {
+    /// Damped Jacobi with this damping θ: every y is 1.
+    Damped(f32),
+    /// Jacobi-preconditioned GMRES: θ is 1, and y minimises ‖s‖.
+    Minimal,
+}
+
+/// m steps of smoothing for A x = b, where A is the operator of the vectors' level and D its diagonal:
+///
+/// ```text
+/// t₀ = θ D⁻¹(b − A x),    tⱼ₊₁ = tⱼ − θ D⁻¹ A tⱼ,    x += Σ yⱼ tⱼ,    s = t₀ − Σ yⱼ (tⱼ − tⱼ₊₁)    over j < m
+/// ```
+///
+/// The new residual is D s / θ. The terms are Jacobi's own corrections. They span the Krylov space of GMRES, so it
+/// needs one reduction, after the last product, where Arnoldi's method needs one or more a step.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Relaxation<'a> {
+    pub b: Vector,
+    pub x: Vector,
+    /// Take x as zero, whatever it holds.
+    pub from_zero: bool,
+    /// m + 1 scratch vectors, with 1 ≤ m ≤ [`MAX_STEPS`]. They are left with any finite values.
+    pub terms: &'a [Vector],
+    pub weights: Weights,
+    /// Leave the new residual b − A x in `terms[0]`.
+    pub keep_residual: bool,
+}
+
+/// The work that a GPU was given, counted where commands are encoded.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct GpuCounts {
+    /// Compute dispatches, those in branches that the device may skip included.
+    pub dispatches: u64,
+    /// Times that the host waited for data from the device.
+    pub readbacks: u64,
+    /// Each array that a dispatch reads or writes, once for each.
+    pub bytes_moved: u64,
+    /// Device memory at its highest.
+    pub peak_bytes: u64,
+}
+
+/// Unless an operation says otherwise, its vectors are distinct and on one level. An operation that returns nothing
+/// reports a failure through the next one that returns a `Result`.
+pub(crate) trait Backend: Send {
+    fn upload(&mut self, vector: Vector, member: usize, values: &[Complex32]);
+
+    fn download(&mut self, vector: Vector, member: usize, values: &mut [Complex32]) -> Result<()>;
+
+    /// y = A x with the system's matrix on level 0, and with the level's operator below.
+    fn apply(&mut self, x: Vector, y: Vector);
+
+    fn relax(&mut self, relaxation: &Relaxation);
+
+    /// coarse = Pᵀ fine, where P interpolates multilinearly from the next level.
+    fn restrict(&mut self, fine: Vector, coarse: Vector);
+
+    /// fine += P coarse.
+    fn prolong(&mut self, coarse: Vector, fine: Vector);
+
+    /// vᴴw for each v of `vectors`, which may include `w`, as `[member][vector]`.
+    fn dots(&mut self, vectors: &[Vector], w: Vector) -> Result<Vec<Vec<Complex64>>>;
+
+    /// out = Σ `weights[member][j]` `vectors[j]`. `out` may be among `vectors`; with none it becomes zero.
+    fn combine(&mut self, vectors: &[Vector], weights: &[Vec<Complex32>], out: Vector);
+
+    /// Finds the y that minimises ‖target − Σ yⱼ basisⱼ‖ for one or two vectors. The level keeps y, whose second
+    /// entry is zero for one vector, and the misfit relative to ‖target‖, until its next fit.
+    fn fit(&mut self, target: Vector, basis: &[Vector]);
+
+    /// With the y of the level's last fit: out = Σ yⱼ vectorsⱼ, or `from` minus that sum. `out` may be among `vectors`.
+    fn combine_fitted(&mut self, from: Option<Vector>, vectors: &[Vector], out: Vector);
+
+    /// Opens a branch on `level`, which only members whose last fit there left a misfit above `threshold` take:
+    /// for the others, operations do nothing until `end_branch`. Branches nest, at most one a level, and hold no
+    /// `upload`, `download`, `dots` or `combine`. Returns false if it is known that no member takes the branch;
+    /// `end_branch` is called either way.
+    fn begin_branch(&mut self, level: usize, threshold: f32) -> bool;
+
+    fn end_branch(&mut self);
+
+    /// The work since the last call, if this is a GPU.
+    fn take_counts(&mut self) -> Option<GpuCounts> {
+        None
+    }
+}

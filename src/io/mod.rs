@@ -1,0 +1,1 @@
+//! Files: models, tables of points, output folders and pictures.

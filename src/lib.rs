@@ -1,0 +1,30 @@
+//! Solves the acoustic Helmholtz equation for point sources in 2D and 3D, on a GPU or the CPU:
+//!
+//! ```text
+//! −ρ ∇·(∇u / ρ) − ω² (1 − i/Q) u / v² = δ(x − source)        ω = 2πf, time factor e^{+iωt}
+//! ```
+#![warn(missing_docs)]
+
+mod backend;
+mod eikonal;
+mod error;
+mod grid;
+pub mod io;
+mod memory;
+mod model;
+mod options;
+mod scheme;
+mod solver;
+mod stencil;
+mod survey;
+
+pub use backend::GpuCounts;
+pub use error::{Error, Result};
+pub use model::{GALLERY, Gallery, Model, Quality, gallery};
+pub use ndarray;
+pub use num_complex::Complex32;
+pub use options::{AdrForm, Backend, Cycle, Method, Options, Order, Scheme, Smoother, Top};
+pub use survey::{
+    FrequencyPlan, Job, Observer, Plan, Progress, Report, Sampling, Solution, SolveReport, Solved, Survey, solve,
+    traveltime,
+};

@@ -1,0 +1,190 @@
+//! The medium.
+
+mod gallery;
+
+use ndarray::{ArrayD, ArrayViewD};
+use rayon::prelude::*;
+
+use crate::error::{Result, refuse};
+use crate::grid::{Grid, Point, Shape, triple};
+pub use gallery::{GALLERY, Gallery, gallery};
+
+/// The quality factor Q: the amplitude falls by e^(−π/Q) in a wavelength.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Quality {
+    /// The same everywhere.
+    Uniform(f32),
+    /// A value for each of the model's samples.
+    Samples(ArrayD<f32>),
+}
+
+/// An acoustic medium, sampled on a regular grid with axes x, (y,) z. z points down.
+///
+/// Between samples 1/ρ and 1/(ρv²) are multilinear, and beyond an absorbing face the edge values hold.
+#[derive(Clone, Debug)]
+pub struct Model {
+    pub(crate) grid: Grid,
+    velocity: ArrayD<f32>,
+    density: Option<ArrayD<f32>>,
+    quality: Option<Quality>,
+    /// The least and the greatest velocity.
+    pub(crate) range: [f64; 2],
+}
+
+impl Model {
+    /// A medium of uniform density without attenuation, from velocities in m/s. `spacing` is in metres: one value
+    /// for all axes, or one for each.
+    pub fn new(velocity: ArrayD<f32>, spacing: &[f64]) -> Result<Self> {
+        let dimension = velocity.ndim();
+        let Some(shape) = triple(velocity.shape(), 1).filter(|_| velocity.shape().iter().all(|&n| n > 1)) else {
+            refuse!(
+                "the model has shape {:?}; it needs 2 or 3 axes with at least 2 samples along each",
+                velocity.shape()
+            );
+        };
+        let each = if let [all] = *spacing { vec![all; dimension] } else { spacing.to_vec() };
+        let Some(steps) = triple(&each, 1.0).filter(|_| each.len() == dimension) else {
+            refuse!("--spacing has {} values, but the model is {dimension}D: give 1 or {dimension}", spacing.len());
+        };
+        if !each.iter().all(|step| (1e-12..=1e12).contains(step)) {
+            refuse!("--spacing is {spacing:?}; give the distance between samples in metres, above zero");
+        }
+        let (velocity, range) = positive("velocity", velocity, f32::MAX)?;
+        let grid = Grid { shape: Shape(shape), spacing: steps, origin: [0.0; 3] };
+        Ok(Model { grid, velocity, density: None, quality: None, range })
+    }
+
+    /// Places sample 0 at `origin`, in metres.
+    pub fn with_origin(mut self, origin: &[f64]) -> Result<Self> {
+        let dimension = self.dimension();
+        match triple(origin, 0.0) {
+            Some(point) if origin.len() == dimension && point.iter().all(|x| x.is_finite()) => self.grid.origin = point,
+            _ => refuse!("--origin is {origin:?}, but the model is {dimension}D: give {dimension} finite coordinates"),
+        }
+        Ok(self)
+    }
+
+    /// Adds a density for each sample. Only its ratios matter, so any unit will do.
+    pub fn with_density(mut self, density: ArrayD<f32>) -> Result<Self> {
+        self.check_shape("density", &density)?;
+        self.density = Some(positive("density", density, f32::MAX)?.0);
+        Ok(self)
+    }
+
+    /// Adds attenuation. An infinite Q means none.
+    pub fn with_quality(mut self, quality: Quality) -> Result<Self> {
+        self.quality = Some(match quality {
+            Quality::Uniform(q) if q > 0.0 => Quality::Uniform(q),
+            Quality::Uniform(q) => refuse!("--quality is {q}; Q is above zero, and larger means less attenuation"),
+            Quality::Samples(samples) => {
+                self.check_shape("quality", &samples)?;
+                Quality::Samples(positive("quality", samples, f32::INFINITY)?.0)
+            }
+        });
+        Ok(self)
+    }
+
+    /// 2 or 3.
+    pub fn dimension(&self) -> usize {
+        self.velocity.ndim()
+    }
+
+    /// In m/s, indexed x, (y,) z.
+    pub fn velocity(&self) -> ArrayViewD<'_, f32> {
+        self.velocity.view()
+    }
+
+    /// The density, if it is not uniform.
+    pub fn density(&self) -> Option<ArrayViewD<'_, f32>> {
+        self.density.as_ref().map(|density| density.view())
+    }
+
+    /// The attenuation, if there is any.
+    pub fn quality(&self) -> Option<&Quality> {
+        self.quality.as_ref()
+    }
+
+    /// Metres between samples along each axis.
+    pub fn spacing(&self) -> Vec<f64> {
+        self.grid.shape.visible(self.grid.spacing)
+    }
+
+    /// The position of sample 0 in metres.
+    pub fn origin(&self) -> Vec<f64> {
+        self.grid.shape.visible(self.grid.origin)
+    }
+
+    pub(crate) fn velocities(&self) -> &[f32] {
+        flat(&self.velocity)
+    }
+
+    pub(crate) fn densities(&self) -> Option<&[f32]> {
+        self.density.as_ref().map(flat)
+    }
+
+    /// 1/Q at a sample.
+    pub(crate) fn loss(&self, index: usize) -> f32 {
+        match &self.quality {
+            None => 0.0,
+            Some(Quality::Uniform(q)) => q.recip(),
+            Some(Quality::Samples(samples)) => flat(samples)[index].recip(),
+        }
+    }
+
+    /// 1/ρ at any point; 1 without a density.
+    pub(crate) fn buoyancy_at(&self, point: Point) -> f64 {
+        let Some(density) = self.densities() else { return 1.0 };
+        self.grid.corners(point).iter().map(|&(index, weight)| weight / f64::from(density[index])).sum()
+    }
+
+    /// 1/v at any point.
+    pub(crate) fn slowness_at(&self, point: Point) -> f64 {
+        let compliance = |&(index, weight): &(usize, f64)| {
+            let density = self.densities().map_or(1.0, |density| density[index]);
+            weight / (f64::from(density) * f64::from(self.velocities()[index]).powi(2))
+        };
+        (self.grid.corners(point).iter().map(compliance).sum::<f64>() / self.buoyancy_at(point)).sqrt()
+    }
+
+    fn check_shape(&self, name: &str, samples: &ArrayD<f32>) -> Result<()> {
+        if samples.shape() != self.velocity.shape() {
+            refuse!(
+                "--{name} has shape {:?}, but the velocity has {:?}; give it on the model's samples",
+                samples.shape(),
+                self.velocity.shape()
+            );
+        }
+        Ok(())
+    }
+}
+
+fn flat(samples: &ArrayD<f32>) -> &[f32] {
+    samples.as_slice().expect("a model keeps its arrays in standard order")
+}
+
+/// The samples in standard order, and their range, if all are above zero and at most `limit`.
+fn positive(name: &str, samples: ArrayD<f32>, limit: f32) -> Result<(ArrayD<f32>, [f64; 2])> {
+    let samples = if samples.is_standard_layout() { samples } else { samples.as_standard_layout().into_owned() };
+    // Positive floats are ordered like their bits, with NaNs and negative ones above them all.
+    let bounds = |chunk: &[f32]| {
+        chunk
+            .iter()
+            .map(|value| value.to_bits())
+            .fold([u32::MAX, 0], |[low, high], bits| [low.min(bits), high.max(bits)])
+    };
+    let chunks = flat(&samples).par_chunks(1 << 16).map(bounds);
+    let [low, high] = chunks.reduce(|| [u32::MAX, 0], |a, b| [a[0].min(b[0]), a[1].max(b[1])]);
+    let valid = f32::MIN_POSITIVE.to_bits()..=limit.to_bits();
+    if !(valid.contains(&low) && valid.contains(&high))
+        && let Some((index, value)) = samples.indexed_iter().find(|(_, value)| !valid.contains(&value.to_bits()))
+    {
+        refuse!(
+            "the {name} at sample {:?} (x, {}z, from 0) is {value}; every sample must be finite and above zero: \
+             fill the gaps, or check the file's type and byte order",
+            ndarray::Dimension::slice(&index),
+            if samples.ndim() == 3 { "y, " } else { "" }
+        );
+    }
+    Ok((samples, [low, high].map(|bits| f32::from_bits(bits).into())))
+}

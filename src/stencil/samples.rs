@@ -1,0 +1,54 @@
+//! Seeded operators and vectors of every kind, for tests.
+
+use std::sync::Arc;
+
+use num_complex::Complex32;
+
+use super::{Coupling, Operator, Pattern, Separable, Split};
+use crate::grid::{Shape, along};
+
+/// Awkward sizes: even, odd, thinner than a SIMD vector, and long enough to be split among threads.
+pub(crate) const SHAPES: [Shape; 5] =
+    [Shape([13, 1, 22]), Shape([4, 1, 3]), Shape([7, 10, 19]), Shape([6, 2, 5]), Shape([37, 29, 35])];
+
+/// A fixed pseudo-random number in −1..1.
+pub(crate) fn noise(seed: usize, index: usize) -> f32 {
+    let mut bits = (seed as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ index as u64;
+    for _ in 0..3 {
+        bits = (bits ^ bits >> 29).wrapping_add(1).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    }
+    (bits >> 40) as f32 / (1 << 23) as f32 - 1.0
+}
+
+pub(crate) fn vector(shape: Shape, seed: usize) -> Vec<Complex32> {
+    (0..shape.nodes()).map(|index| Complex32::new(noise(seed, 2 * index), noise(seed, 2 * index + 1))).collect()
+}
+
+/// A separable, a midpoint and an upwind-shaped operator, in that order.
+pub(crate) fn operators(shape: Shape) -> [Operator; 3] {
+    let random =
+        |seed: usize, node| Complex32::new(noise(seed, shape.index(node)), noise(seed + 99, shape.index(node)));
+    let diagonal = Split::from_fn(shape, |node| Complex32::new(6.0, 1.5) + random(1, node));
+    let stored = |pattern: Pattern, size: f32| {
+        let plane = |(seed, &offset)| {
+            Split::from_fn(shape, |node| match shape.neighbour(node, offset) {
+                Some(_) => (random(seed + 2, node) * 0.3 - 1.0) * size,
+                None => Complex32::ZERO,
+            })
+        };
+        let planes = pattern.offsets.iter().enumerate().map(plane).collect();
+        Coupling::Stored(pattern, planes)
+    };
+    let table = |axis: usize, middle: f32| (0..shape.0[axis]).map(move |node| middle + 0.2 * noise(axis, node));
+    let separable = Separable {
+        link: [0, 1, 2].map(|axis| table(axis, -0.9).take(shape.0[axis] - 1).chain([0.0]).collect()),
+        weight: [0, 1, 2].map(|axis| table(axis, 0.9).collect()),
+    };
+    let star = shape.axes().iter().flat_map(|&axis| [-2, -1, 1, 2].map(|steps| along(axis, steps))).collect();
+    [
+        Coupling::Separable(Arc::new(separable)),
+        stored(Pattern::boxes(shape), 0.2),
+        stored(Pattern { offsets: star, midpoint: false }, 0.4),
+    ]
+    .map(|coupling| Operator { shape, diagonal: diagonal.clone(), coupling })
+}
