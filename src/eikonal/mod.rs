@@ -1,1 +1,9 @@
 //! Factored fast marching.
+
+mod march;
+mod queue;
+#[cfg(test)]
+mod tests;
+mod upwind;
+
+pub(crate) use march::{march, march_bytes_per_node};
