@@ -19,6 +19,7 @@ mod stencil;
 mod survey;
 
 pub use backend::GpuCounts;
+pub use backend::gpu::{Benchmark, DeviceInfo, bench, devices};
 pub use error::{Error, Result};
 pub use model::{GALLERY, Gallery, Model, Quality, gallery};
 pub use ndarray;

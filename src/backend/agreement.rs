@@ -1,1 +1,88 @@
-//! Agreement.
+//! Holds every operation of every back end to the reference, on awkward sizes and every kind of operator.
+
+use std::sync::LazyLock;
+
+use wgpu::Backends;
+
+use super::gpu::{Device, Gpu};
+use super::reference::Reference;
+use super::trial::{self, Outcome, TOLERANCE};
+use super::{Backend, Layout};
+use crate::stencil::samples::{SHAPES, operators};
+
+struct Case {
+    name: String,
+    layout: Layout,
+    expected: Vec<Outcome>,
+}
+
+/// Each kind of operator on each shape, alone and in a batch, exact and packed. The largest shape has half of those.
+static CASES: LazyLock<Vec<Case>> = LazyLock::new(|| {
+    let mut cases = Vec::new();
+    for (number, shape) in SHAPES.into_iter().enumerate() {
+        for (kind, operator) in operators(shape).iter().enumerate() {
+            let large = shape.nodes() > 10_000;
+            for packed in [true, false].into_iter().take(if large { 1 } else { 2 }) {
+                let batch = if large { kind == 0 } else { packed == ((number + kind) % 2 == 0) };
+                let members = if batch { 4 } else { 1 };
+                let layout = trial::layout(operator, packed, members);
+                let expected = trial::run(&mut Reference::new(&layout), &layout).unwrap();
+                let name = format!("{shape:?}, operator {kind}, packed: {packed}, {members} members");
+                cases.push(Case { name, layout, expected });
+            }
+        }
+    }
+    cases
+});
+
+fn hold<B: Backend>(is_wanted: impl Fn(&Layout) -> bool, build: impl Fn(&Layout) -> B) {
+    let cases: Vec<_> = CASES.iter().filter(|case| is_wanted(&case.layout)).collect();
+    assert!(!cases.is_empty());
+    for Case { name, layout, expected } in cases {
+        let outcomes = trial::run(&mut build(layout), layout).unwrap();
+        let (difference, operation) = trial::worst(&outcomes, expected);
+        println!("{name}: {operation} differs by {difference:.1e}");
+        assert!(difference <= TOLERANCE, "{name}: {operation} differs by {difference:.1e}");
+    }
+}
+
+#[test]
+fn gpu_agrees() {
+    let device = Device::limited(Backends::PRIMARY, |_| ());
+    hold(|_| true, |layout| Gpu::new(&device, layout).unwrap());
+}
+
+/// Each case gets the smallest buffers that it can do with, and so slabs of one or two planes, or else buffers of
+/// twice that size. Workgroups have to be folded into a third dimension.
+fn hold_in_slabs(backends: Backends, is_wanted: impl Fn(&Layout) -> bool) {
+    let device = Device::limited(backends, |limits| limits.max_compute_workgroups_per_dimension = 7);
+    let split = |layout: &Layout| {
+        let sizes = std::iter::successors(Some(1024), |bytes| Some(bytes + bytes / 4));
+        let least = sizes.take(60).find(|&bytes| Gpu::within(&device, layout, bytes).is_ok()).unwrap();
+        let thick = layout.system.shape.0[0] > 20 && layout.members == 1;
+        let gpu = Gpu::within(&device, layout, if thick { 2 * least } else { least }).unwrap();
+        assert!(gpu.slabs() > layout.levels.len(), "{:?}", layout.system.shape);
+        gpu
+    };
+    hold(is_wanted, split);
+}
+
+#[test]
+fn gpu_agrees_in_slabs() {
+    let is_wanted = |layout: &Layout| layout.system.shape.nodes() > 100 && (!is_large(layout) || layout.members == 1);
+    hold_in_slabs(Backends::PRIMARY, is_wanted);
+}
+
+/// Only there does GL come with the system's drivers.
+#[cfg(target_os = "linux")]
+#[test]
+fn gpu_agrees_on_gl() {
+    let device = Device::limited(Backends::GL, |_| ());
+    hold(|layout| !is_large(layout) || layout.system.taps().len() == 26, |layout| Gpu::new(&device, layout).unwrap());
+    drop(device);
+    hold_in_slabs(Backends::GL, |layout| layout.system.shape == SHAPES[2]);
+}
+
+fn is_large(layout: &Layout) -> bool {
+    layout.system.shape.nodes() > 10_000
+}

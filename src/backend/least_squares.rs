@@ -4,7 +4,7 @@ use num_complex::Complex64;
 
 /// A vector is left out when the ones before it explain all but this share of its squared norm: inner products
 /// summed in f32 cannot resolve the rest.
-const DEPENDENT: f64 = 1e-6;
+pub(super) const DEPENDENT: f64 = 1e-6;
 
 /// The y that minimises ‖t − Σ yⱼ vⱼ‖, and that norm over ‖t‖.
 ///

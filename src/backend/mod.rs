@@ -10,6 +10,7 @@ pub(crate) mod cpu;
 pub(crate) mod gpu;
 mod least_squares;
 pub(crate) mod reference;
+mod trial;
 
 use num_complex::{Complex32, Complex64};
 use serde::{Deserialize, Serialize};

@@ -8,7 +8,6 @@ mod galerkin;
 mod packed;
 mod plane;
 mod residual;
-#[cfg(test)]
 pub(crate) mod samples;
 
 use std::sync::Arc;

@@ -1,4 +1,4 @@
-//! Seeded operators and vectors of every kind, for tests.
+//! Seeded operators and vectors of every kind, for tests and for validating a device.
 
 use std::sync::Arc;
 
@@ -8,6 +8,7 @@ use super::{Coupling, Operator, Pattern, Separable, Split};
 use crate::grid::{Shape, along};
 
 /// Awkward sizes: even, odd, thinner than a SIMD vector, and long enough to be split among threads.
+#[cfg(test)]
 pub(crate) const SHAPES: [Shape; 5] =
     [Shape([13, 1, 22]), Shape([4, 1, 3]), Shape([7, 10, 19]), Shape([6, 2, 5]), Shape([37, 29, 35])];
 

@@ -1,0 +1,143 @@
+//! Validating a device against the reference, and timing its kernels against a triad.
+
+use std::fmt;
+use std::time::{Duration, Instant};
+
+use super::kernels::{Kernel, Task};
+use super::{Device, Gpu};
+use crate::backend::reference::Reference;
+use crate::backend::{Backend, Relaxation, Vector, Weights, trial};
+use crate::error::{Error, Result};
+use crate::grid::Shape;
+use crate::stencil::samples;
+
+/// What [`bench`] found. It displays as a table.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Benchmark {
+    /// The adapter and its API.
+    pub device: String,
+    /// The largest relative difference of any operation from the f64 reference.
+    pub difference: f64,
+    /// The nodes of the grid on which the kernels were timed.
+    pub grid: [usize; 3],
+    /// The bandwidth of a = b + 3c on that grid, in bytes a second.
+    pub triad: f64,
+    /// Each operation's name, its nodes a second, and its bandwidth as a share of the triad's.
+    pub operations: Vec<(String, f64, f64)>,
+}
+
+/// Holds every operation on the adapter that [`Backend::Gpu`](crate::Backend::Gpu) takes to the f64 reference, then
+/// times the main ones. It takes some seconds.
+///
+/// # Errors
+/// [`Error::Device`] if there is no adapter, or if it fails or computes wrongly.
+pub fn bench() -> Result<Benchmark> {
+    let device = Device::any()?;
+    let difference = validate(&device)?;
+    // A card's vectors must be larger than its cache.
+    let large = device.is_hardware().then_some([257, 257, 257]).into_iter();
+    for grid in large.chain([[129, 129, 65]]) {
+        match measure(&device, grid, difference) {
+            Err(Error::Memory(_)) => continue,
+            outcome => return outcome,
+        }
+    }
+    Err(device.too_small("there is no room for the grid of the benchmark"))
+}
+
+/// Level 0 of the first two shapes takes a dispatch a stage; all else takes the path of small levels.
+fn validate(device: &Device) -> Result<f64> {
+    let mut largest = 0.0;
+    for (shape, members) in [([21, 14, 19], 1), ([75, 1, 70], 4), ([7, 10, 5], 4)] {
+        for operator in samples::operators(Shape(shape)) {
+            let layout = trial::layout(&operator, true, members);
+            let expected = trial::run(&mut Reference::new(&layout), &layout)?;
+            let (difference, operation) =
+                trial::worst(&trial::run(&mut Gpu::new(device, &layout)?, &layout)?, &expected);
+            if difference > trial::TOLERANCE {
+                return Err(Error::Device(format!(
+                    "{} computes wrongly: \"{operation}\" on {shape:?} nodes differs from the reference by \
+                     {difference:.1e}; update its driver, choose another adapter, or use --backend cpu",
+                    device.description()
+                )));
+            }
+            largest = difference.max(largest);
+        }
+    }
+    Ok(largest)
+}
+
+fn measure(device: &Device, grid: [usize; 3], difference: f64) -> Result<Benchmark> {
+    let shape = Shape(grid);
+    let [b, x, y, rest @ ..] = [0, 1, 2, 3, 4, 5].map(|index| Vector { level: 0, index });
+    let coarse = Vector { level: 1, index: 0 };
+    // `apply` then has the 7-point operator, and `relax` the 27-point one.
+    let [separable, boxes, _] = samples::operators(shape);
+    let mut layout = trial::layout(&boxes, true, 1);
+    layout.system = separable;
+    layout.levels.truncate(2);
+    layout.levels.iter_mut().for_each(|level| level.vectors = 6);
+    let mut gpu = Gpu::new(device, &layout)?;
+    // Some cards compress memory that holds zeros.
+    let noise = samples::vector(shape, 1);
+    [b, x, y].iter().chain(&rest).for_each(|&vector| gpu.upload(vector, 0, &noise));
+
+    let triad = Task { out: y.index as i32, ..gpu.task([b.index, x.index]) };
+    let (seconds, bytes) = time(&mut gpu, &|gpu| gpu.at_each_node(Kernel::Triad, 0, triad, gpu.bytes(3)))?;
+    let triad = bytes / seconds;
+
+    let relaxation = |weights| Relaxation { b, x, from_zero: true, terms: &rest, weights, keep_residual: true };
+    let mut operations = Vec::new();
+    let mut add = |name: &str, operation: &dyn Fn(&mut Gpu)| {
+        let (seconds, bytes) = time(&mut gpu, operation)?;
+        operations.push((name.into(), shape.nodes() as f64 / seconds, bytes / seconds / triad));
+        Ok::<_, Error>(())
+    };
+    add("7-point product", &|gpu| gpu.apply(b, y))?;
+    add("27-point Jacobi, 2 steps", &|gpu| gpu.relax(&relaxation(Weights::Damped(0.7))))?;
+    add("27-point GMRES, 2 steps", &|gpu| gpu.relax(&relaxation(Weights::Minimal)))?;
+    add("restriction", &|gpu| gpu.restrict(b, coarse))?;
+    add("prolongation", &|gpu| gpu.prolong(coarse, y))?;
+    add("fit of 2 vectors", &|gpu| gpu.fit(b, &[x, y]))?;
+    add("sum of 2 vectors", &|gpu| gpu.combine_fitted(None, &[x, y], rest[0]))?;
+    Ok(Benchmark { device: device.description(), difference, grid, triad, operations })
+}
+
+/// The seconds and the bytes of one call, from a batch long enough to hide the wait at its end.
+fn time(gpu: &mut Gpu, operation: &dyn Fn(&mut Gpu)) -> Result<(f64, f64)> {
+    const LONG_ENOUGH: Duration = Duration::from_millis(200);
+    operation(gpu);
+    gpu.stream.finish()?;
+    let mut calls = 1;
+    loop {
+        gpu.stream.take_counts();
+        let start = Instant::now();
+        (0..calls).for_each(|_| operation(gpu));
+        gpu.stream.finish()?;
+        if start.elapsed() >= LONG_ENOUGH {
+            let (seconds, bytes) = (start.elapsed().as_secs_f64(), gpu.stream.take_counts().bytes_moved as f64);
+            return Ok((seconds / f64::from(calls), bytes / f64::from(calls)));
+        }
+        calls *= 2;
+    }
+}
+
+impl fmt::Display for Benchmark {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let [nx, ny, nz] = self.grid;
+        writeln!(f, "device      {}", self.device)?;
+        writeln!(
+            f,
+            "validation  passed: {:.1e} from the reference, {:.0e} allowed",
+            self.difference,
+            trial::TOLERANCE
+        )?;
+        writeln!(f, "triad       {:.1} GB/s on {nx} × {ny} × {nz} nodes\n", self.triad / 1e9)?;
+        write!(f, "{:<26}{:>10}{:>10}{:>10}", "operation", "Mnodes/s", "GB/s", "of triad")?;
+        for (name, nodes, share) in &self.operations {
+            write!(f, "\n{name:<26}{:>10.1}{:>10.2}{:>9.0}%", nodes / 1e6, share * self.triad / 1e9, share * 100.0)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,185 @@
+//! An open device with its compiled kernels, and the turning of its failures into errors.
+
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+
+use super::adapters::{self, Choice};
+use super::kernels::{self, ENTRY_POINTS, Kernel};
+use crate::error::{Error, Result};
+
+/// Whether each storage buffer of shaders/common.wgsl is read-only. They follow the two uniforms.
+pub(super) const STORAGE_BINDINGS: [bool; 6] = [false, true, true, false, true, false];
+
+/// No buffer is larger, whatever the adapter allows: indices stay within i32, and a dispatch stays short.
+const LARGEST_BUFFER: u64 = 1 << 30;
+
+/// Clones share everything.
+#[derive(Clone)]
+pub(crate) struct Device(Arc<Opened>);
+
+pub(super) struct Opened {
+    pub device: wgpu::Device,
+    pub queue: wgpu::Queue,
+    pub bindings: wgpu::BindGroupLayout,
+    pub limits: wgpu::Limits,
+    info: wgpu::AdapterInfo,
+    module: OnceLock<wgpu::ShaderModule>,
+    pipelines: [OnceLock<wgpu::ComputePipeline>; ENTRY_POINTS.len()],
+    /// Why the device can no longer be trusted.
+    lost: Arc<OnceLock<String>>,
+    /// One thread at a time: GL gives up on a context that another thread holds for long.
+    turn: Mutex<()>,
+}
+
+impl Device {
+    /// The chosen adapter, if it is a card.
+    pub fn hardware() -> Option<Device> {
+        adapters::card_may_exist().then(Device::any)?.ok().filter(|device| device.is_hardware())
+    }
+
+    /// The chosen adapter, be it a card or software. It stays open, with its kernels compiled, for later calls.
+    pub fn any() -> Result<Device> {
+        static LAST: Mutex<Option<(Choice, Device)>> = Mutex::new(None);
+        let (choice, mut last) = (Choice::from_environment(), lock(&LAST));
+        match &*last {
+            Some((chosen, device)) if *chosen == choice && device.0.lost.get().is_none() => Ok(device.clone()),
+            _ => {
+                let device = Device::open(&choice, |_| ())?;
+                *last = Some((choice, device.clone()));
+                Ok(device)
+            }
+        }
+    }
+
+    /// The best adapter of `backends`, opened anew, with its limits lowered by `lower`.
+    #[cfg(test)]
+    pub fn limited(backends: wgpu::Backends, lower: impl FnOnce(&mut wgpu::Limits)) -> Device {
+        Device::open(&Choice { backends, name: None, index: None }, lower).unwrap()
+    }
+
+    fn open(choice: &Choice, lower: impl FnOnce(&mut wgpu::Limits)) -> Result<Device> {
+        let adapter = choice.adapter()?;
+        let (info, mut limits) = (adapter.get_info(), adapter.limits());
+        lower(&mut limits);
+        let descriptor = wgpu::DeviceDescriptor {
+            required_limits: limits.clone(),
+            memory_hints: wgpu::MemoryHints::MemoryUsage,
+            ..Default::default()
+        };
+        let (device, queue) = pollster::block_on(adapter.request_device(&descriptor)).map_err(|error| {
+            Error::Device(format!("cannot open {}: {error}; update its driver, or use --backend cpu", info.name))
+        })?;
+
+        let lost = Arc::new(OnceLock::new());
+        let (on_loss, on_error) = (lost.clone(), lost.clone());
+        device.set_device_lost_callback(move |_, cause| _ = on_loss.set(format!("the device was lost ({cause})")));
+        device.on_uncaptured_error(Arc::new(move |error| _ = on_error.set(error.to_string())));
+        let bindings = bindings(&device);
+        let (module, pipelines, turn) = Default::default();
+        Ok(Device(Arc::new(Opened { device, queue, bindings, limits, info, module, pipelines, lost, turn })))
+    }
+
+    pub fn description(&self) -> String {
+        let software = if self.is_hardware() { "" } else { ", software" };
+        format!("{} ({}{software})", self.0.info.name, adapters::api(&self.0.info))
+    }
+
+    pub(super) fn is_hardware(&self) -> bool {
+        adapters::is_hardware(&self.0.info)
+    }
+
+    /// Whether buffers come out of the host's memory. Integrated cards may have a share of their own, so for them
+    /// the driver decides what fits.
+    pub(super) fn uses_host_memory(&self) -> bool {
+        !self.is_hardware() || (self.0.info.backend == wgpu::Backend::Metal && cfg!(target_arch = "aarch64"))
+    }
+
+    pub(super) fn limits(&self) -> &wgpu::Limits {
+        &self.0.limits
+    }
+
+    /// The most bytes that a kernel can be given in one buffer.
+    pub(super) fn largest_buffer(&self) -> u64 {
+        self.0.limits.max_storage_buffer_binding_size.min(self.0.limits.max_buffer_size).min(LARGEST_BUFFER)
+    }
+
+    /// Runs `calls`, the only way to reach wgpu, and reports whatever went wrong in them.
+    pub(super) fn with<T>(&self, calls: impl FnOnce(&Opened) -> std::result::Result<T, String>) -> Result<T> {
+        let _turn = lock(&self.0.turn);
+        let filters = [wgpu::ErrorFilter::Validation, wgpu::ErrorFilter::Internal, wgpu::ErrorFilter::OutOfMemory];
+        let [validation, internal, memory] = filters.map(|filter| self.0.device.push_error_scope(filter));
+        let outcome = self.0.lost.get().map_or_else(|| calls(&self.0), |cause| Err(cause.clone()));
+        let [memory, internal, validation] =
+            [memory, internal, validation].map(|scope| pollster::block_on(scope.pop()));
+        if memory.is_some() {
+            return Err(self.too_small("its memory ran out"));
+        }
+        let cause = self.0.lost.get().cloned().or(internal.or(validation).map(|error| error.to_string()));
+        cause.map_or(outcome, Err).map_err(|cause| {
+            let cause = cause.split_whitespace().collect::<Vec<_>>().join(" ");
+            Error::Device(format!("{} failed: {cause}; try again, or use --backend cpu", self.description()))
+        })
+    }
+
+    pub(super) fn too_small(&self, cause: &str) -> Error {
+        Error::Memory(format!(
+            "the job does not fit on {}: {cause}; use --backend cpu, a lower frequency or a smaller model",
+            self.description()
+        ))
+    }
+}
+
+impl Opened {
+    /// Compiled on first use.
+    pub fn pipeline(&self, kernel: Kernel) -> &wgpu::ComputePipeline {
+        self.pipelines[kernel as usize].get_or_init(|| {
+            let layout = self.device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+                bind_group_layouts: &[Some(&self.bindings)],
+                ..Default::default()
+            });
+            self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+                label: Some(ENTRY_POINTS[kernel as usize]),
+                layout: Some(&layout),
+                module: self.module.get_or_init(|| compile(&self.device)),
+                entry_point: Some(ENTRY_POINTS[kernel as usize]),
+                compilation_options: wgpu::PipelineCompilationOptions {
+                    zero_initialize_workgroup_memory: false,
+                    ..Default::default()
+                },
+                cache: None,
+            })
+        })
+    }
+
+    /// Until all that was submitted is done.
+    pub fn wait(&self) -> std::result::Result<(), String> {
+        // `wgpu::Device::poll` panics on a lost device, where the layer below it returns the error.
+        let device = self.device.as_core().ok_or("it is not a native device")?;
+        device.poll(wgpu::wgt::PollType::wait_indefinitely()).map(drop).map_err(|error| error.to_string())
+    }
+}
+
+fn compile(device: &wgpu::Device) -> wgpu::ShaderModule {
+    let descriptor =
+        wgpu::ShaderModuleDescriptor { label: None, source: wgpu::ShaderSource::Wgsl(kernels::source().into()) };
+    let checks = wgpu::ShaderRuntimeChecks { force_loop_bounding: false, ..wgpu::ShaderRuntimeChecks::checked() };
+    // SAFETY: only the 64-bit counter that guards each loop against running for ever is dropped. Every loop in
+    // shaders/ counts up by a positive step to a bound that it does not change.
+    unsafe { device.create_shader_module_trusted(descriptor, checks) }
+}
+
+fn bindings(device: &wgpu::Device) -> wgpu::BindGroupLayout {
+    let storage = STORAGE_BINDINGS.map(|read_only| wgpu::BufferBindingType::Storage { read_only });
+    let entry = |(binding, ty)| wgpu::BindGroupLayoutEntry {
+        binding,
+        visibility: wgpu::ShaderStages::COMPUTE,
+        ty: wgpu::BindingType::Buffer { ty, has_dynamic_offset: binding == 0, min_binding_size: None },
+        count: None,
+    };
+    let entries: Vec<_> =
+        (0..).zip([wgpu::BufferBindingType::Uniform; 2].into_iter().chain(storage)).map(entry).collect();
+    device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries })
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

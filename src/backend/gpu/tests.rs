@@ -1,0 +1,100 @@
+//! What only a GPU can get wrong: its limits, its failures and its counts. Results are held in `agreement`.
+
+use num_complex::Complex32;
+use wgpu::Backends;
+
+use super::{Device, Gpu};
+use crate::backend::{Backend, Layout, Vector, trial};
+use crate::error::Error;
+use crate::grid::Shape;
+use crate::stencil::samples;
+
+const SHAPE: Shape = Shape([37, 29, 35]);
+const FIRST: Vector = Vector { level: 0, index: 0 };
+const SECOND: Vector = Vector { level: 0, index: 1 };
+
+fn layout(members: usize) -> Layout {
+    trial::layout(&samples::operators(SHAPE)[0], true, members)
+}
+
+fn refusal(device: &Device, layout: &Layout) -> String {
+    match Gpu::new(device, layout) {
+        Err(Error::Memory(message)) => message,
+        other => panic!("{:?}", other.err()),
+    }
+}
+
+#[test]
+fn a_job_that_does_not_fit_is_refused_and_leaves_the_device_usable() {
+    let device = Device::limited(Backends::PRIMARY, |limits| {
+        limits.max_storage_buffer_binding_size = 1 << 20;
+        limits.max_compute_workgroups_per_dimension = 8;
+    });
+    assert!(refusal(&device, &layout(9)).contains("9 sources at once"));
+    let message = refusal(&device, &layout(100));
+    assert!(message.contains("a slice of the grid takes 11 MB") && message.contains("--backend cpu"), "{message}");
+
+    let mut gpu = Gpu::new(&device, &layout(1)).unwrap();
+    let (values, mut copy) = (samples::vector(SHAPE, 1), vec![Complex32::ZERO; SHAPE.nodes()]);
+    gpu.upload(FIRST, 0, &values);
+    gpu.download(FIRST, 0, &mut copy).unwrap();
+    assert_eq!(copy, values);
+}
+
+#[test]
+fn a_job_beyond_the_whole_memory_is_refused() {
+    // Each slab is within every adapter's limits, and together they take 1.3 TB.
+    let mut layout = trial::layout(&samples::operators(Shape([10_000, 1, 16]))[0], true, 1000);
+    layout.levels[0].vectors = 1000;
+    assert!(refusal(&Device::any().unwrap(), &layout).contains("does not fit"));
+}
+
+#[test]
+fn a_lost_device_is_an_error_from_then_on() {
+    let device = Device::limited(Backends::PRIMARY, |_| ());
+    let mut gpu = Gpu::new(&device, &layout(1)).unwrap();
+    gpu.apply(FIRST, SECOND);
+    device.with(|opened| Ok::<_, String>(opened.device.clone())).unwrap().destroy();
+    assert!(matches!(gpu.dots(&[FIRST], SECOND), Err(Error::Device(message)) if message.contains("--backend cpu")));
+    let mut values = samples::vector(SHAPE, 1);
+    gpu.upload(FIRST, 0, &values);
+    assert!(matches!(gpu.download(FIRST, 0, &mut values), Err(Error::Device(_))));
+    assert!(matches!(Gpu::new(&device, &layout(1)), Err(Error::Device(_))));
+}
+
+#[test]
+fn a_call_that_fails_is_reported_by_the_next_read() {
+    let mut gpu = Gpu::new(&Device::any().unwrap(), &layout(1)).unwrap();
+    let mut values = samples::vector(SHAPE, 1);
+    gpu.upload(Vector { level: 0, index: 99 }, 0, &values);
+    assert!(matches!(gpu.download(FIRST, 0, &mut values), Err(Error::Device(_))));
+}
+
+#[test]
+fn weights_outlive_the_end_of_a_submission() {
+    let layout = trial::layout(&samples::operators(Shape([4, 1, 3]))[0], true, 1);
+    let mut gpu = Gpu::new(&Device::any().unwrap(), &layout).unwrap();
+    gpu.upload(FIRST, 0, &[Complex32::ONE; 12]);
+    // Gaps of every length put the end of a submission between a sum's weights and its dispatch.
+    for number in 1..=200 {
+        (0..number % 23).for_each(|_| gpu.apply(FIRST, Vector { level: 0, index: 2 }));
+        gpu.combine(&[FIRST, SECOND], &[vec![(number as f32).into(), Complex32::ONE]], SECOND);
+    }
+    assert_eq!(gpu.dots(&[FIRST], SECOND).unwrap()[0][0].re, 12.0 * 200.0 * 201.0 / 2.0);
+}
+
+#[test]
+fn counts_are_what_was_encoded() {
+    let (nodes, mut layout) = (SHAPE.nodes() as u64, layout(2));
+    layout.levels.truncate(1);
+    let mut gpu = Gpu::new(&Device::any().unwrap(), &layout).unwrap();
+    gpu.apply(FIRST, SECOND);
+    gpu.dots(&[FIRST], SECOND).unwrap();
+    let counts = gpu.take_counts().unwrap();
+    assert_eq!((counts.dispatches, counts.readbacks), (2, 1));
+    // Two vectors of two members for each dispatch, and the diagonal once.
+    assert_eq!(counts.bytes_moved, nodes * (2 * 2 * 2 + 1) * 8);
+    // 13 vectors, one more to read back, and three halves of diagonals, which pass through staging too.
+    assert_eq!(counts.peak_bytes / nodes / 4, 13 * 2 * 2 + 2 + 3 + 3);
+    assert_eq!(gpu.take_counts().unwrap().dispatches, 0);
+}
