@@ -1,0 +1,201 @@
+//! Reading models and tables of points. A file is recognised by its content, never by its name.
+
+mod columns;
+mod cube;
+mod dense;
+mod detect;
+mod layout;
+mod names;
+mod npy;
+mod points;
+mod raw;
+mod rsf;
+mod sample;
+mod segy;
+mod slips;
+mod source;
+mod su;
+mod table;
+mod text;
+mod traces;
+mod unit;
+
+use std::path::Path;
+
+use ndarray::ArrayD;
+
+use crate::error::{Error, Result, refuse};
+use crate::model::Model;
+pub use points::{Points, read_points};
+use sample::{Real, SampleType};
+use source::Source;
+pub use unit::Unit;
+
+/// What a file leaves unsaid, or says wrongly. Each field has the name of its command-line flag.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// Metres between samples: one value, or one for each of x, (y,) z.
+    pub spacing: Option<Vec<f64>>,
+    /// The position of sample 0 in metres.
+    pub origin: Option<Vec<f64>>,
+    /// The file's samples along each axis, slowest first.
+    pub shape: Option<Vec<usize>>,
+    /// The file's axes, slowest first, such as `zx`.
+    pub axes: Option<String>,
+    /// The unit of the velocity's samples.
+    pub unit: Option<Unit>,
+    /// How a raw, RSF, SEG-Y or SU file stores a sample: `f32`, `f64`, `ibm`, `i8` to `i64` or `u8` to `u64`, then
+    /// `le` or `be` if the byte order is to be fixed too.
+    pub sample_type: Option<String>,
+    /// The most bytes to take; by default, what is free.
+    pub memory: Option<u64>,
+}
+
+/// A file's samples, with no check of their unit or range.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Samples {
+    /// As stored, indexed x, (y,) z, in standard layout.
+    pub values: ArrayD<f32>,
+    /// How the file was read, such as "SEG-Y, IBM floats, big-endian, gzipped".
+    pub format: String,
+    /// Metres between samples along each axis: the option's, else the file's if that is beyond doubt.
+    pub spacing: Option<Vec<f64>>,
+    /// The position of sample 0 in metres: the option's, else the file's.
+    pub origin: Option<Vec<f64>>,
+    /// What was assumed or looks wrong, with the remedy.
+    pub notices: Vec<String>,
+    labelled_unit: Option<Unit>,
+}
+
+impl Samples {
+    /// The unit of these samples as a velocity: the `stated` one, else what the header and the values imply.
+    pub fn unit(&self, stated: Option<Unit>) -> Result<Unit> {
+        match stated {
+            Some(unit) => Ok(unit),
+            None => unit::infer(unit::range(flat(&self.values)), self.labelled_unit),
+        }
+    }
+}
+
+/// A velocity model, and how its file was read.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ModelFile {
+    /// With velocities in m/s.
+    pub model: Model,
+    /// How the file was read, such as "SEG-Y, IBM floats, big-endian, gzipped".
+    pub format: String,
+    /// The unit of the file's samples.
+    pub unit: Unit,
+    /// What was assumed or looks wrong, with the remedy.
+    pub notices: Vec<String>,
+}
+
+/// What a format's reader finds.
+struct Contents<T> {
+    /// Indexed x, (y,) z.
+    values: ArrayD<T>,
+    /// The letters of the file's axes, slowest first.
+    axes: String,
+    format: String,
+    header: Header,
+    notices: Vec<String>,
+}
+
+/// What a file says about itself.
+#[derive(Default)]
+struct Header {
+    spacing: Option<Vec<f64>>,
+    /// Why the spacing that the file gives is not used.
+    spacing_doubt: Option<String>,
+    origin: Option<Vec<f64>>,
+    unit: Option<Unit>,
+    /// The type of the samples, where headers are known to get it wrong.
+    claimed_type: Option<SampleType>,
+}
+
+/// Reads any array on a model's grid: a velocity, a density or Q.
+pub fn read_samples(path: &Path, options: &ReadOptions) -> Result<Samples> {
+    let Contents { values, format, header, mut notices, .. } = read::<f32>(path, options).map_err(named(path))?;
+    if options.spacing.is_none() {
+        notices.extend(header.spacing_doubt.map(|doubt| format!("{doubt}; give --spacing in metres")));
+    }
+    let spacing = options.spacing.clone().or(header.spacing);
+    Ok(Samples {
+        spacing: spacing.map(|steps| if let [all] = steps[..] { vec![all; values.ndim()] } else { steps }),
+        origin: options.origin.clone().or(header.origin),
+        values,
+        format,
+        notices: signed(path, notices),
+        labelled_unit: header.unit,
+    })
+}
+
+/// Reads the same array as [`read_samples`] in double precision, which holds any sample of up to 53 bits exactly.
+pub fn read_exact(path: &Path, options: &ReadOptions) -> Result<ArrayD<f64>> {
+    Ok(read(path, options).map_err(named(path))?.values)
+}
+
+/// Reads a velocity model, converts it to m/s and checks it.
+pub fn read_model(path: &Path, options: &ReadOptions) -> Result<ModelFile> {
+    let file = read(path, options).and_then(|contents| velocity(contents, options)).map_err(named(path))?;
+    Ok(ModelFile { notices: signed(path, file.notices), ..file })
+}
+
+fn velocity(contents: Contents<f32>, options: &ReadOptions) -> Result<ModelFile> {
+    let Contents { mut values, axes, format, header, mut notices } = contents;
+    let Some(spacing) = options.spacing.as_ref().or(header.spacing.as_ref()) else {
+        let cause = header.spacing_doubt.as_deref().unwrap_or("the file does not state the distance between samples");
+        refuse!("{cause}; give --spacing in metres");
+    };
+    // One sample leaves only one unit possible, so the pass that checks the samples can also check the unit.
+    let unit = match (options.unit, header.unit) {
+        (Some(stated), _) => stated,
+        (None, None) => unit::suggested_by(flat(&values)[0]),
+        (None, labelled) => unit::infer(unit::range(flat(&values)), labelled).unwrap_or_default(),
+    };
+    unit.convert(values.as_slice_mut().expect("readers return standard layout"));
+    let mut model = Model::new(values, spacing)?;
+    if let Some(origin) = options.origin.as_ref().or(header.origin.as_ref()) {
+        model = model.with_origin(origin)?;
+    }
+    if options.unit.is_none() {
+        unit::infer(unit.stored_range(model.range), header.unit)?;
+        notices.extend(unit::notice(unit, header.unit));
+    }
+    notices.extend(slips::odd_speeds(model.range, unit, header.claimed_type));
+    if options.axes.is_none() {
+        notices.extend(slips::odd_orientation(model.velocity(), &axes));
+    }
+    Ok(ModelFile { model, format, unit, notices })
+}
+
+fn read<T: Real>(path: &Path, options: &ReadOptions) -> Result<Contents<T>> {
+    Source::with(path, |source| {
+        let mut contents = detect::read(source, options)?;
+        if source.is_gzipped() {
+            contents.format += ", gzipped";
+        }
+        Ok(contents)
+    })
+}
+
+fn flat<T>(values: &ArrayD<T>) -> &[T] {
+    values.as_slice().expect("readers return standard layout")
+}
+
+/// Puts the file's name in front of an error.
+fn named(path: &Path) -> impl Fn(Error) -> Error {
+    move |error| match error {
+        Error::Input(cause) => Error::Input(format!("{}: {cause}", path.display())),
+        Error::Memory(cause) => Error::Memory(format!("{}: {cause}", path.display())),
+        other => other,
+    }
+}
+
+/// Puts the file's name in front of each notice.
+fn signed(path: &Path, notices: Vec<String>) -> Vec<String> {
+    notices.iter().map(|notice| format!("{}: {notice}", path.display())).collect()
+}

@@ -1,0 +1,71 @@
+//! Tables of sources and receivers: one point a row.
+
+use std::path::Path;
+
+use super::columns::Columns;
+use super::detect::refuse_foreign;
+use super::source::Source;
+use super::text::{Table, excerpt};
+use super::{named, signed};
+use crate::error::{Result, refuse};
+
+const MOST_POINTS: usize = 5_000_000;
+
+/// The points of a table.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Points {
+    /// x, (y,) z in metres, in the order of the rows.
+    pub points: Vec<Vec<f64>>,
+    /// What was assumed or looks wrong, with the remedy.
+    pub notices: Vec<String>,
+}
+
+/// Reads a text table of points for a model of `dimension` 2 or 3.
+pub fn read_points(path: &Path, dimension: usize) -> Result<Points> {
+    if !(2..=3).contains(&dimension) {
+        refuse!("points have 2 or 3 coordinates, not {dimension}");
+    }
+    let Points { points, notices } = read(path, dimension).map_err(named(path))?;
+    Ok(Points { points, notices: signed(path, notices) })
+}
+
+fn read(path: &Path, dimension: usize) -> Result<Points> {
+    let mut source = Source::stream(path)?;
+    refuse_foreign(&mut source)?;
+    let mut table = Table::new(&mut source)?;
+    let mut notices = Vec::from_iter(table.dialect.notice());
+    let columns = Columns::find(&table, dimension, &mut notices)?;
+    table.opening.retain(|line| line.number >= columns.first_line);
+    let (mut points, mut footer) = (Vec::new(), None);
+    while let Some(line) = table.next()? {
+        if columns.header.as_ref() == Some(&line.text) {
+            continue;
+        }
+        match columns.point(&table.dialect, &line) {
+            Ok(point) => match footer {
+                Some((_, error)) => return Err(error),
+                None => points.push(point),
+            },
+            // Words under the table are a footer, but between its rows they are a row that went wrong.
+            Err(error) if !points.is_empty() && columns.is_prose(&table.dialect, &line) => {
+                footer.get_or_insert((line, error));
+            }
+            Err(error) => return Err(error),
+        }
+        if points.len() > MOST_POINTS {
+            refuse!("there are more than {MOST_POINTS} points; split the table, or use --wavefield");
+        }
+    }
+    if let Some((line, _)) = footer {
+        notices.push(format!("line {} is taken as a footer, not as a point: {}", line.number, excerpt(&line.text)));
+    }
+    match columns.announced {
+        Some(count) if count != points.len() => refuse!(
+            "the number above the table is {count}, but {} points follow; check that the file is whole, or delete \
+             that line",
+            points.len()
+        ),
+        _ => Ok(Points { points, notices }),
+    }
+}

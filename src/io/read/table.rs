@@ -1,0 +1,143 @@
+//! Models as text: a table in which a row is a depth, or, with `--shape`, a plain list of numbers.
+
+use super::layout::{Layout, count, flag, make_room, squeezed};
+use super::sample::Real;
+use super::source::Source;
+use super::text::{Dialect, Line, Table, is_number};
+use super::{Contents, Header, ReadOptions, slips};
+use crate::error::{Result, refuse};
+
+/// The numbers of a table, row after row.
+struct Body<T> {
+    values: Vec<T>,
+    /// The length of the first row.
+    width: usize,
+    /// The number and length of the first line that differs from it.
+    ragged: Option<(usize, usize)>,
+}
+
+pub(super) fn read<T: Real>(source: &mut Source, options: &ReadOptions) -> Result<Contents<T>> {
+    let mut table = Table::new(source)?;
+    let mut notices = Vec::from_iter(table.dialect.notice());
+    let labels = skip_heading(&mut table, &mut notices)?;
+    let Body { values, width, ragged } = body::<T>(&mut table, labels, options)?;
+    if values.is_empty() {
+        refuse!("this is text, but no line of it is a row of numbers; save the model as a table, or as .npy");
+    }
+    let rows = values.len() / width;
+    let is_table = ragged.is_none() && rows > 1 && width > 1;
+    let layout = match (&options.shape, ragged) {
+        (Some(given), _)
+            if !(is_table && [[rows, width], [width, rows]].iter().any(|shape| squeezed(given) == shape)) =>
+        {
+            if count(given) != Some(values.len()) {
+                refuse!("--shape is {}, but the file has {} numbers; correct --shape", flag(given), values.len());
+            }
+            notices.extend(slips::reversed_shape(given, |index| values[index].into()));
+            Layout::new(given, options.axes.as_deref())?
+        }
+        (_, Some((line, length))) => refuse!(
+            "line {line} has {length} numbers, but the first row has {width}: a cell is missing, or the file is \
+             truncated. If the lines are not the model's rows, give --shape"
+        ),
+        _ if !is_table => refuse!("the file is a list of {} numbers; give --shape, slowest index first", values.len()),
+        (None, _) if lists_nodes(&values, width) => refuse!(
+            "each line seems to hold a node's position and its value; save the values alone, and give --shape and \
+             --spacing"
+        ),
+        _ => Layout::new(&[rows, width], options.axes.as_deref().or(Some("zx")))?,
+    };
+    let (values, format) = (layout.arrange(values, options)?, format!("text, {}", table.dialect));
+    Ok(Contents { values, axes: layout.axes, format, header: Header::default(), notices })
+}
+
+/// All numbers in the rest of the file, however they are spread over its lines.
+pub(super) fn numbers<T: Real>(source: &mut Source, options: &ReadOptions) -> Result<Vec<T>> {
+    Ok(body(&mut Table::new(source)?, 0, options)?.values)
+}
+
+/// Empty cells only pad a table: a missing sample shows as a short row.
+fn filled<'a>(dialect: &Dialect, line: &'a Line) -> impl Iterator<Item = (usize, &'a str)> + use<'a> {
+    dialect.cells(line).enumerate().filter(|(_, cell)| !cell.is_empty())
+}
+
+/// Reads all remaining lines, but for their first `labels` cells.
+fn body<T: Real>(table: &mut Table, labels: usize, options: &ReadOptions) -> Result<Body<T>> {
+    let mut body = Body { values: Vec::new(), width: 0, ragged: None };
+    while let Some(line) = table.next()? {
+        let before = body.values.len();
+        for (column, cell) in filled(&table.dialect, &line).skip(labels) {
+            if body.values.len() == body.values.capacity() {
+                let more = body.values.len() / 2 + 64;
+                make_room(((body.values.len() + more) * size_of::<T>()) as u64, options)?;
+                body.values.reserve_exact(more);
+            }
+            body.values.push(T::from_f64(table.dialect.number(cell, &line, column)?));
+        }
+        let length = body.values.len() - before;
+        if before == 0 {
+            body.width = length;
+        } else if length != body.width && body.ragged.is_none() {
+            body.ragged = Some((line.number, length));
+        }
+    }
+    Ok(body)
+}
+
+/// Skips titles and the columns' labels. Returns 1 if the first column labels the rows, else 0.
+fn skip_heading(table: &mut Table, notices: &mut Vec<String>) -> Result<usize> {
+    let dialect = &table.dialect;
+    let lines: Vec<&Line> = table.opening.iter().filter(|line| !line.is_comment).collect();
+    let width = |line: &Line| filled(dialect, line).count();
+    let values = |line| filled(dialect, line).filter_map(move |(column, cell)| dialect.number(cell, line, column).ok());
+    let is_row = |line: &&Line| filled(dialect, line).all(|(_, cell)| is_number(cell));
+    let mut first = lines.iter().position(is_row).unwrap_or(lines.len());
+    // Data frames number their columns from 0, and spreadsheets put positions over a table with an empty corner.
+    if let [top, next, ..] = lines[first..] {
+        let counts_up = width(top) > 2 && values(top).enumerate().all(|(column, value)| value == column as f64);
+        if counts_up || (width(top) + 1 == width(next) && rises_evenly(values(top))) {
+            notices.push(format!("line {} is taken as the columns' labels, not as samples", top.number));
+            first += 1;
+        }
+    }
+    let (heading, rows) = lines.split_at(first);
+    let has_labels = heading.last().zip(rows.first()).is_some_and(|(names, row)| {
+        let corner = filled(dialect, names).next().map_or(String::new(), |(_, cell)| cell.to_lowercase());
+        let names_rows =
+            corner == "z" || ["z ", "z(", "depth", "index", "row"].iter().any(|name| corner.starts_with(name));
+        let has_corner = names_rows || (!is_number(&corner) && rises_evenly(values(names)));
+        let spans = width(names) + 1 == width(row) || (width(names) == width(row) && has_corner);
+        spans && rises_evenly(rows.iter().filter_map(|row| values(row).next()))
+    });
+    // A first row with a bad cell must not pass for a title.
+    for line in &heading[..first - usize::from(has_labels)] {
+        let numbers = filled(dialect, line).filter(|(_, cell)| is_number(cell)).count();
+        if 2 * numbers > width(line) && rows.first().is_none_or(|row| 2 * numbers >= width(row)) {
+            filled(dialect, line).try_for_each(|(column, cell)| dialect.number(cell, line, column).map(drop))?;
+        }
+    }
+    if has_labels {
+        notices.push("the first column is taken as the rows' labels, not as samples".into());
+    }
+    let start = rows.first().map_or(usize::MAX, |row| row.number);
+    table.opening.retain(|line| line.number >= start);
+    Ok(usize::from(has_labels))
+}
+
+/// Whether there are several `values`, and they rise in steps that differ by no more than rounding.
+fn rises_evenly(mut values: impl Iterator<Item = f64>) -> bool {
+    let (Some(first), Some(mut last)) = (values.next(), values.next()) else { return false };
+    let step = last - first;
+    step > 0.0 && values.all(|value| (value - std::mem::replace(&mut last, value) - step).abs() < 0.1 * step)
+}
+
+/// Whether all columns but the last run over a lattice, as in a list of x, z, velocity.
+fn lists_nodes<T: Real>(values: &[T], width: usize) -> bool {
+    let levels = |column: usize| {
+        let mut levels: Vec<f64> = values.iter().skip(column).step_by(width).map(|&value| value.into()).collect();
+        levels.sort_unstable_by(f64::total_cmp);
+        levels.dedup();
+        if rises_evenly(levels.iter().copied()) { levels.len() } else { 0 }
+    };
+    (3..=4).contains(&width) && count(&(0..width - 1).map(levels).collect::<Vec<_>>()) == Some(values.len() / width)
+}

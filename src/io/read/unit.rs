@@ -1,0 +1,162 @@
+//! Units of velocity and length, and which one a file's values imply.
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Result, refuse};
+use crate::options::choice;
+
+/// In metres.
+pub(super) const FOOT: f64 = 0.3048;
+
+/// The velocities in m/s that are believed without being told their unit.
+pub(super) const PLAUSIBLE: [f64; 2] = [50.0, 20_000.0];
+
+choice! {
+    /// What the samples of a velocity model measure.
+    Unit, "--unit" {
+        /// Velocity.
+        #[default]
+        MetresPerSecond = "m/s",
+        /// Velocity.
+        KilometresPerSecond = "km/s",
+        /// Velocity.
+        FeetPerSecond = "ft/s",
+        /// Slowness.
+        SecondsPerMetre = "s/m",
+        /// Slowness.
+        SecondsPerKilometre = "s/km",
+        /// Squared slowness.
+        SquaredSecondsPerMetre = "s2/m2",
+        /// Squared slowness.
+        SquaredSecondsPerKilometre = "s2/km2",
+    }
+}
+
+impl Unit {
+    /// A sample s is a velocity of scale · s^power in m/s.
+    fn scale_and_power(self) -> (f64, f64) {
+        match self {
+            Unit::MetresPerSecond => (1.0, 1.0),
+            Unit::KilometresPerSecond => (1e3, 1.0),
+            Unit::FeetPerSecond => (FOOT, 1.0),
+            Unit::SecondsPerMetre => (1.0, -1.0),
+            Unit::SecondsPerKilometre => (1e3, -1.0),
+            Unit::SquaredSecondsPerMetre => (1.0, -0.5),
+            Unit::SquaredSecondsPerKilometre => (1e3, -0.5),
+        }
+    }
+
+    /// Turns samples into m/s. Invalid ones keep their value, for the error to quote.
+    pub(super) fn convert(self, values: &mut [f32]) {
+        fn apply(values: &mut [f32], velocity: impl Fn(f32) -> f32 + Sync) {
+            values.par_chunks_mut(1 << 16).for_each(|chunk| {
+                for value in chunk {
+                    *value = if *value > 0.0 && *value < f32::INFINITY { velocity(*value) } else { *value };
+                }
+            });
+        }
+        let (scale, power) = self.scale_and_power();
+        match (scale as f32, power) {
+            (1.0, 1.0) => {}
+            (scale, 1.0) => apply(values, |speed| scale * speed),
+            (scale, -1.0) => apply(values, |slowness| scale / slowness),
+            (scale, _) => apply(values, |square| scale / square.sqrt()),
+        }
+    }
+
+    /// The range in m/s of samples in `range`.
+    fn velocity_range(self, range: [f64; 2]) -> [f64; 2] {
+        let (scale, power) = self.scale_and_power();
+        ordered(range.map(|sample| scale * sample.powf(power)))
+    }
+
+    /// The range of the samples that give velocities in `range`.
+    pub(super) fn stored_range(self, range: [f64; 2]) -> [f64; 2] {
+        let (scale, power) = self.scale_and_power();
+        ordered(range.map(|velocity| (velocity / scale).powf(power.recip())))
+    }
+
+    fn is_plausible(self, range: [f64; 2]) -> bool {
+        let [low, high] = self.velocity_range(range);
+        low >= PLAUSIBLE[0] && high <= PLAUSIBLE[1]
+    }
+}
+
+fn ordered([a, b]: [f64; 2]) -> [f64; 2] {
+    [a.min(b), a.max(b)]
+}
+
+/// The least and the greatest of the samples that could be velocities.
+pub(super) fn range(values: &[f32]) -> [f64; 2] {
+    let none = [f32::INFINITY, 0.0];
+    let widen = |a: [f32; 2], b: [f32; 2]| [a[0].min(b[0]), a[1].max(b[1])];
+    let bounds = |chunk: &[f32]| {
+        chunk.iter().map(|&value| if value > 0.0 && value.is_finite() { [value; 2] } else { none }).fold(none, widen)
+    };
+    values.par_chunks(1 << 16).map(bounds).reduce(|| none, widen).map(f64::from)
+}
+
+/// The only unit that [`infer`] can find, without a label, for values that include `sample`.
+pub(super) fn suggested_by(sample: f32) -> Unit {
+    if f64::from(sample) < PLAUSIBLE[0] { Unit::KilometresPerSecond } else { Unit::MetresPerSecond }
+}
+
+/// The unit of samples in `range`, which a header may have `labelled`.
+pub(super) fn infer(range: [f64; 2], labelled: Option<Unit>) -> Result<Unit> {
+    let [low, high] = range;
+    if low > high {
+        refuse!("no sample is finite and above zero, so this is no velocity; check the file, or give --sample-type");
+    }
+    if let Some(unit) = labelled.filter(|unit| unit.is_plausible(range)) {
+        return Ok(unit);
+    }
+    if low >= PLAUSIBLE[0] {
+        return Ok(Unit::MetresPerSecond);
+    }
+    // Slownesses in s/km mostly stay below 1.
+    if Unit::KilometresPerSecond.is_plausible(range) && high > 1.0 {
+        return Ok(Unit::KilometresPerSecond);
+    }
+    let units = <Unit as clap::ValueEnum>::value_variants();
+    let fitting: Vec<String> = units.iter().filter(|unit| unit.is_plausible(range)).map(Unit::to_string).collect();
+    let advice = match &fitting[..] {
+        [] => "give --unit m/s if they really are that slow".into(),
+        _ => format!("they may be slownesses. Give --unit: {} would fit", fitting.join(" or ")),
+    };
+    refuse!("the samples run from {} to {}, which leaves their unit open; {advice}", brief(low), brief(high));
+}
+
+/// What to tell a user who did not state the unit.
+pub(super) fn notice(unit: Unit, labelled: Option<Unit>) -> Option<String> {
+    match labelled {
+        Some(label) if label != unit => Some(format!(
+            "the header says {label}, but the values only fit {unit}, which is used; --unit overrides that"
+        )),
+        _ if unit == Unit::MetresPerSecond => None,
+        Some(_) => Some(format!("the samples are taken as {unit}, as the header says; --unit overrides that")),
+        None => {
+            Some(format!("the samples are taken as {unit}; if they are slownesses or in another unit, give --unit"))
+        }
+    }
+}
+
+/// Metres in a unit of length, given in lower case.
+pub(super) fn metres_in(word: &str) -> Option<f64> {
+    match word.strip_suffix('s').unwrap_or(word) {
+        "m" | "metre" | "meter" if word != "ms" => Some(1.0),
+        "km" | "kilometre" | "kilometer" => Some(1e3),
+        "cm" | "centimetre" | "centimeter" => Some(1e-2),
+        "mm" | "millimetre" | "millimeter" => Some(1e-3),
+        "um" | "µm" | "μm" | "micron" => Some(1e-6),
+        "ft" | "feet" | "foot" => Some(FOOT),
+        "kft" => Some(1e3 * FOOT),
+        _ => None,
+    }
+}
+
+/// A number to four digits.
+pub(super) fn brief(value: f64) -> String {
+    let rounded = format!("{value:.3e}");
+    if (1e-4..1e7).contains(&value) { rounded.parse().unwrap_or(value).to_string() } else { rounded }
+}
