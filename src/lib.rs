@@ -13,6 +13,7 @@ pub mod io;
 mod memory;
 mod model;
 mod options;
+mod prefetch;
 mod scheme;
 mod solver;
 mod stencil;

@@ -1,6 +1,7 @@
 //! Factored fast marching.
 
 mod march;
+mod node;
 mod queue;
 #[cfg(test)]
 mod tests;

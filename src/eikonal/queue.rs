@@ -6,6 +6,8 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use crate::prefetch::prefetch;
+
 /// A node's tentative time.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Arrival {
@@ -16,12 +18,21 @@ pub(super) struct Arrival {
 }
 
 impl Arrival {
-    pub fn new(time: f64, index: usize, state: u32) -> Self {
-        Arrival { time: time.to_bits(), tag: (index as u64) << 16 | u64::from(state) }
+    pub const fn new(time: f64, index: usize, state: u32) -> Self {
+        Arrival { time: time.to_bits(), tag: (index as u64) << 16 | state as u64 }
+    }
+
+    pub fn at(self, time: f64) -> Self {
+        Arrival { time: time.to_bits(), ..self }
     }
 
     pub fn time(self) -> f64 {
         f64::from_bits(self.time)
+    }
+
+    /// Its bucket's number, plus a constant. Adding 2⁵² rounds a float into its low bits, faster than a cast does.
+    fn bucket(self, buckets_per_second: f64) -> u64 {
+        (self.time() * buckets_per_second + (1u64 << 52) as f64).to_bits()
     }
 
     pub fn index(self) -> usize {
@@ -39,62 +50,66 @@ pub(super) struct Queue {
     ring: Vec<Vec<Arrival>>,
     /// Entries for the ring. Filing one at once would hold up the processor until its time is computed.
     unfiled: Vec<Arrival>,
-    /// How many are in the ring or unfiled.
-    waiting: usize,
+    /// How many are in the ring.
+    filed: usize,
     buckets_per_second: f64,
-    bucket: i64,
+    bucket: u64,
     /// The current bucket, and how much of it has been taken.
     sorted: Vec<Arrival>,
     taken: usize,
     /// What came for the current bucket after it was sorted.
     late: BinaryHeap<Reverse<Arrival>>,
+    /// One bit a node: unlike the nodes themselves, these stay in the cache.
+    retired: Vec<u64>,
+    /// For each entry of a slot, whether its node is not retired.
+    live: Vec<bool>,
 }
 
 impl Queue {
-    /// `width` is a bucket's, and `reach` is how far ahead most entries lie. Both affect only the speed.
-    pub fn new(width: f64, reach: f64) -> Self {
+    /// `width` is a bucket's, and `reach` is how far ahead most entries lie. Neither affects the order.
+    pub fn new(nodes: usize, width: f64, reach: f64) -> Self {
         let slots = ((reach / width) as usize).clamp(16, 4096).next_power_of_two();
         Queue {
             ring: vec![Vec::new(); slots],
             unfiled: Vec::new(),
-            waiting: 0,
+            filed: 0,
             buckets_per_second: 1.0 / width,
-            bucket: 0,
+            bucket: Arrival::default().bucket(0.0),
             sorted: Vec::new(),
             taken: 0,
             late: BinaryHeap::new(),
+            retired: vec![0; nodes.div_ceil(64)],
+            live: Vec::new(),
         }
     }
 
     #[inline(always)]
     pub fn push(&mut self, arrival: Arrival) {
-        let bucket = (arrival.time() * self.buckets_per_second) as i64;
-        if bucket <= self.bucket {
+        if arrival.bucket(self.buckets_per_second) <= self.bucket {
             self.late.push(Reverse(arrival));
         } else {
             self.unfiled.push(arrival);
-            self.waiting += 1;
         }
     }
 
-    /// Takes the earliest entry that `is_current`.
+    /// Lets the queue drop any entries that it still has for this node.
     #[inline(always)]
-    pub fn pop(&mut self, is_current: impl Fn(Arrival) -> bool) -> Option<Arrival> {
+    pub fn retire(&mut self, index: usize) {
+        self.retired[index / 64] |= 1 << (index % 64);
+    }
+
+    /// Takes the earliest entry, which may be outdated.
+    #[inline(always)]
+    pub fn pop(&mut self) -> Option<Arrival> {
         loop {
-            let arrival = match (self.sorted.get(self.taken), self.late.peek()) {
+            match (self.sorted.get(self.taken), self.late.peek()) {
                 (Some(&next), late) if late.is_none_or(|late| next.time <= late.0.time) => {
                     self.taken += 1;
-                    next
+                    return Some(next);
                 }
-                (_, Some(_)) => self.late.pop()?.0,
-                _ if self.waiting == 0 => return None,
-                _ => {
-                    self.advance(&is_current);
-                    continue;
-                }
-            };
-            if is_current(arrival) {
-                return Some(arrival);
+                (_, Some(_)) => return self.late.pop().map(|late| late.0),
+                _ if self.filed == 0 && self.unfiled.is_empty() => return None,
+                _ => self.advance(),
             }
         }
     }
@@ -107,39 +122,42 @@ impl Queue {
 
     /// Moves on to the next bucket that has entries.
     #[inline(never)]
-    fn advance(&mut self, is_current: impl Fn(Arrival) -> bool) {
+    fn advance(&mut self) {
         let (scale, slots) = (self.buckets_per_second, self.ring.len());
-        let bucket_of = |arrival: &Arrival| (arrival.time() * scale) as i64;
+        self.filed += self.unfiled.len();
         for arrival in self.unfiled.drain(..) {
-            self.ring[bucket_of(&arrival) as usize & (slots - 1)].push(arrival);
+            let slot = &mut self.ring[arrival.bucket(scale) as usize & (slots - 1)];
+            slot.push(arrival);
+            prefetch(slot, slot.len() + 4);
         }
         for _ in 0..slots {
             self.bucket += 1;
             let slot = &mut self.ring[self.bucket as usize & (slots - 1)];
+            // Two entries in three are outdated, in no order that a branch could foresee.
+            let is_live = |arrival: &Arrival| self.retired[arrival.index() / 64] >> (arrival.index() % 64) & 1 == 0;
+            self.live.clear();
+            self.live.extend(slot.iter().map(is_live));
             self.sorted.resize(slot.len(), Arrival::default());
-            let (mut current, mut postponed) = (0, 0);
-            for entry in 0..slot.len() {
-                let arrival = slot[entry];
-                if bucket_of(&arrival) > self.bucket {
-                    slot[postponed] = arrival;
-                    postponed += 1;
-                } else {
-                    // Without a branch on the node's state, the cache misses of many entries overlap.
-                    self.sorted[current] = arrival;
-                    current += usize::from(is_current(arrival));
-                }
+            let mut count = 0;
+            let sorted = &mut self.sorted[..];
+            for (&arrival, &live) in slot.iter().zip(&self.live) {
+                sorted[count] = arrival;
+                count += usize::from(live);
             }
-            let removed = slot.len() - postponed;
-            slot.truncate(postponed);
-            self.waiting -= removed;
-            self.sorted.truncate(current);
+            self.sorted.truncate(count);
+            self.sorted.sort_unstable_by_key(|arrival| arrival.time);
+            // The rest belong to later turns of the ring.
+            let due = self.sorted.partition_point(|arrival| arrival.bucket(scale) <= self.bucket);
+            self.filed -= slot.len() - (count - due);
+            slot.clear();
+            slot.extend(self.sorted.drain(due..));
             self.taken = 0;
-            if removed > 0 {
-                self.sorted.sort_unstable_by_key(|arrival| arrival.time);
+            if due > 0 || self.filed == 0 {
                 return;
             }
         }
         // A whole turn found nothing: the front is crossing something very slow.
-        self.bucket = self.ring.iter().flatten().map(bucket_of).min().map_or(self.bucket, |first| first - 1);
+        let buckets = self.ring.iter().flatten().map(|arrival| arrival.bucket(scale));
+        self.bucket = buckets.min().map_or(self.bucket, |first| first - 1);
     }
 }

@@ -43,22 +43,62 @@ fn a_uniform_medium_is_exact() {
     }
 }
 
-/// The relative error in v = 1600 + 0.475 z, over 8 × (8 ×) 4 km with `cells` cells in depth.
-fn gradient_error(dimension: usize, cells: usize, source: Point, order: Order) -> f64 {
+/// The marched τ and the exact one in v = 1600 + 0.475 z, over 8 × (8 ×) 4 km with `cells` cells in depth.
+fn in_gradient(dimension: usize, cells: usize, source: Point, order: Order) -> (Grid, Vec<[f64; 2]>) {
     const GRADIENT: f64 = 0.475;
     let shape = Shape([2 * cells + 1, if dimension == 3 { 2 * cells + 1 } else { 1 }, cells + 1]);
     let grid = Grid { shape, spacing: [4000.0 / cells as f64; 3], origin: [0.0; 3] };
     let velocity = |point: Point| 1600.0 + GRADIENT * point[2];
     let slowness = |index| (1.0 / velocity(grid.position(shape.node(index)))) as f32;
     let factors = march(&grid, slowness, source, 1.0 / velocity(source), order);
-    let (mut error, mut size) = (0.0, 0.0);
-    for (point, factor) in shape.iter().map(|node| grid.position(node)).zip(factors) {
-        let range = distance(point, source);
+    let both = |(node, factor): ([usize; 3], f64)| {
+        let (point, range) = (grid.position(node), distance(grid.position(node), source));
         let exact = (1.0 + (GRADIENT * range).powi(2) / (2.0 * velocity(point) * velocity(source))).acosh() / GRADIENT;
-        error += (factor * range - exact).powi(2);
-        size += exact * exact;
+        [factor * range, exact]
+    };
+    (grid, shape.iter().zip(factors).map(both).collect())
+}
+
+fn gradient_error(dimension: usize, cells: usize, source: Point, order: Order) -> f64 {
+    let times = in_gradient(dimension, cells, source, order).1;
+    let error: f64 = times.iter().map(|[marched, exact]| (marched - exact).powi(2)).sum();
+    (error / times.iter().map(|[_, exact]| exact * exact).sum::<f64>()).sqrt()
+}
+
+#[test]
+fn the_error_in_a_gradient_is_below_that_of_plain_factored_marching() {
+    // eikonalfm's second-order errors on the same grids.
+    assert!(gradient_error(2, 160, [4000.0, 0.0, 0.0], Order::Second) < 3.49e-6);
+    assert!(gradient_error(3, 40, [4000.0, 4000.0, 0.0], Order::Second) < 5.50e-5);
+}
+
+#[test]
+fn times_are_smooth_enough_to_differentiate_twice() {
+    let cases = [
+        (2, 80, [4000.0, 0.0, 0.0], 1e-3),
+        (2, 320, [3317.0, 0.0, 629.0], 1e-4),
+        (3, 40, [3317.0, 4444.0, 629.0], 3e-3),
+    ];
+    for (dimension, cells, source, limit) in cases {
+        let (grid, times) = in_gradient(dimension, cells, source, Order::Second);
+        let second_difference = |node, axis, which: usize| {
+            let at = |steps| Some(times[grid.shape.index(grid.shape.neighbour(node, along(axis, steps))?)][which]);
+            Some(at(-1)? - 2.0 * at(0)? + at(1)?)
+        };
+        let laplacian = |node, which| -> Option<f64> {
+            grid.shape.axes().iter().map(|&axis| second_difference(node, axis, which)).sum()
+        };
+        // Against the spreading term κ/r, times h².
+        let relative_error = |node| {
+            let time = times[grid.shape.index(node)][1];
+            let spreading = time * (grid.spacing[0] / distance(grid.position(node), source)).powi(2);
+            Some((laplacian(node, 0)? - laplacian(node, 1)?).abs() / spreading)
+        };
+        let errors: Vec<f64> = grid.shape.iter().filter_map(relative_error).collect();
+        let (mean, worst) =
+            (errors.iter().sum::<f64>() / errors.len() as f64, errors.iter().copied().fold(0.0, f64::max));
+        assert!(mean < limit && worst < 0.07, "{mean:e}, at worst {worst:e}, from {source:?}");
     }
-    (error / size).sqrt()
 }
 
 #[test]
@@ -125,17 +165,21 @@ fn check_causality(grid: &Grid, times: &[f64], source: Point, slowest: f64) {
 #[test]
 fn the_queue_keeps_exact_order_whatever_its_buckets() {
     for width in [1e-9, 1e-2, 1.0, 1e9] {
-        let (mut queue, mut waiting) = (Queue::new(width, 1.0), Vec::new());
+        let (mut queue, mut waiting) = (Queue::new(600, width, 1.0), Vec::new());
         let (mut now, mut pushed) = (0.0, 0);
         loop {
             for _ in 0..if pushed < 600 { 3 } else { 0 } {
                 let time = now + f64::from(3.0 * noise(7, pushed)).exp();
-                queue.push(Arrival::new(time, pushed, u32::from(pushed % 3 == 1)));
-                waiting.extend((pushed % 3 != 1).then_some(time));
+                queue.push(Arrival::new(time, pushed, 0));
+                if pushed % 3 == 1 {
+                    queue.retire(pushed)
+                } else {
+                    waiting.push(time)
+                }
                 pushed += 1;
             }
             waiting.sort_by(|a, b| b.total_cmp(a));
-            let next = queue.pop(|arrival| arrival.state() == 0).map(Arrival::time);
+            let next = std::iter::from_fn(|| queue.pop()).find(|arrival| arrival.index() % 3 != 1).map(Arrival::time);
             assert_eq!(next, waiting.pop());
             let Some(time) = next else { break };
             now = time;

@@ -20,9 +20,10 @@ impl<const D: usize> Equation<D> {
         let (square, cross) = (dot(&self.gain, &self.gain), dot(&self.gain, &self.base));
         let discriminant = cross * cross + square * (self.target - dot(&self.base, &self.base));
         let change = (discriminant.sqrt() - cross) / square;
-        // A root that is not a number fails these comparisons too.
-        let upwind = |axis: usize| self.gain[axis] * change + self.base[axis] >= 0.0;
-        (0..D).fold(true, |all, axis| all & upwind(axis)).then_some(change)
+        let slope = |axis: usize| self.gain[axis] * change + self.base[axis];
+        let least = (1..D).map(slope).fold(slope(0), |least, slope| if least < slope { least } else { slope });
+        // A root that is not a number makes every slope one, and fails here too.
+        (least >= 0.0).then_some(change)
     }
 
     /// The upwind root of as many axes as have one. The axis whose term vanishes at the latest time goes first.
