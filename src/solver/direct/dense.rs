@@ -5,12 +5,12 @@ use num_complex::Complex32;
 use super::lanes::{Block, LANES, Vectors, ones_from, window};
 
 /// Columns that are eliminated before the rest of the front is updated.
-const PANEL: usize = 16;
+const PANEL: usize = 32;
 /// Columns that a kernel holds in registers.
 pub(super) const GROUP: usize = 4;
 /// A pivot must be this large against the rest of its column, or it waits. The later ones are for fronts that cannot
 /// pass on any more pivots. Below the last, about √ε, a pivot is raised to it and the factors are inexact.
-const THRESHOLDS: [f32; 3] = [0.05, 5e-3, 3e-4];
+const THRESHOLDS: [f32; 3] = [0.1, 1e-2, 3e-4];
 /// Against the operator's largest entry, which is 1. The product of two numbers of this size is not subnormal.
 const NEGLIGIBLE: f32 = 1e-15;
 

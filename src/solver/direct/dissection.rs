@@ -77,6 +77,17 @@ impl Costs {
         Costs { grid, known: HashMap::new() }
     }
 
+    /// The blocks of all the fronts in hand when each branch, `forks` levels down, has a thread.
+    pub fn fronts_at_once(&mut self, region: Region, forks: u32) -> f64 {
+        let cost = self.of(region);
+        match region.dissect().1 {
+            Some([a, b]) if forks > 0 => {
+                cost.front + self.fronts_at_once(a, forks - 1) + self.fronts_at_once(b, forks - 1)
+            }
+            _ => cost.front + cost.workspace,
+        }
+    }
+
     pub fn of(&mut self, region: Region) -> Cost {
         let size = region.size();
         let inner = |axis: usize| [region.first[axis] > 0, region.end[axis] < self.grid[axis]].map(usize::from);

@@ -6,7 +6,7 @@
 use super::dense::{Elimination, GROUP, Triangle};
 use super::dissection::{Costs, Node, Region};
 use super::entries::{Entries, STEPS};
-use super::lanes::{LANES, Vectors, vectorized};
+use super::lanes::{LANES, vectorized};
 use super::tree::{Branch, Columns, Front, Pivot};
 
 /// Room for the columns of delayed pivots.
@@ -168,7 +168,7 @@ impl Factorization<'_> {
         active.delayed.clear();
         active.delayed.extend(work.order[count..].iter().map(node));
 
-        let columns = vectorized!(|simd| store_columns(simd, &active.matrix, count, &mut branch.columns));
+        let columns = vectorized!(|_simd| store_columns(&active.matrix, count, &mut branch.columns));
         branch.fronts.push(Front { rows, pivots: first_pivot..first_pivot + count, columns, places, children: None });
         Some(branch.fronts.len() - 1)
     }
@@ -203,7 +203,7 @@ impl Factorization<'_> {
 
 /// Appends the first `count` columns of `matrix`, laid out as [`Front::columns`] says.
 #[inline(always)]
-fn store_columns(_: impl Vectors, matrix: &Triangle, count: usize, columns: &mut Columns) -> std::ops::Range<usize> {
+fn store_columns(matrix: &Triangle, count: usize, columns: &mut Columns) -> std::ops::Range<usize> {
     let groups = (0..count).step_by(GROUP).map(|first| (first, GROUP.min(count - first)));
     let length = groups.clone().map(|(first, width)| width * (matrix.strips() - first / LANES)).sum();
     let (range, blocks) = columns.grow(length);

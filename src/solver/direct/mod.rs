@@ -42,9 +42,10 @@ impl Factors {
     /// The peak memory of [`Factors::new`].
     pub fn bytes(shape: Shape) -> u64 {
         let size = [shape.0[0], shape.0[2]];
-        let cost = Costs::new(size).of(Region { first: [0; 2], end: size });
-        // However many threads share a level of the tree, their fronts are together only a few times its two largest.
-        let blocks = MARGIN * cost.blocks + 2.0 * (cost.front + cost.workspace);
+        let (mut costs, whole) = (Costs::new(size), Region { first: [0; 2], end: size });
+        let cost = costs.of(whole);
+        // Finished branches hold their fronts while they wait for their siblings, so count all as busy.
+        let blocks = MARGIN * (cost.blocks + costs.fronts_at_once(whole, forks()));
         let per_node = size_of::<Pivot>() + STEPS.len() * size_of::<Complex32>();
         let columns = blocks * size_of::<Block>() as f64;
         let partly_used_pages = columns.min((HUGE_PAGE << forks()) as f64);

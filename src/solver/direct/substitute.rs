@@ -12,11 +12,14 @@ use super::dense::GROUP;
 use super::entries::{largest_magnitude, power_of_two};
 use super::lanes::{Block, LANES, Vectors, vectorized};
 use super::tree::{Branch, Front, Pivot};
+use crate::prefetch::prefetch;
 
 /// Against a right-hand side's largest value. Its product with an entry of L is not subnormal.
 const NEGLIGIBLE: f32 = 1e-20;
 /// Nodes that share a mark of not being zero.
 const RUN: usize = 32;
+/// How many floats ahead the factors are fetched.
+const AHEAD: usize = 512;
 
 /// A front's values: all its rows for the first eight right-hand sides, then for the next eight.
 type Values = Vec<Block>;
@@ -230,6 +233,7 @@ fn apply_group<const FORWARD: bool, const WIDTH: usize>(
     first: usize,
     rows: &mut [Block],
 ) {
+    let floats: &[f32] = bytemuck::cast_slice(strips.as_flattened());
     let mut own = [Block::ZERO; WIDTH];
     own.copy_from_slice(&rows[first..first + WIDTH]);
     if FORWARD {
@@ -240,6 +244,7 @@ fn apply_group<const FORWARD: bool, const WIDTH: usize>(
             }
         }
         for (row, value) in rows.iter_mut().enumerate().skip(first + WIDTH) {
+            prefetch(floats, 2 * WIDTH * row + AHEAD);
             let mut sum = *value;
             for (&own, column) in own.iter().zip(&strips[row / LANES]) {
                 sum = simd.minus_product(sum, own, column.get(row));
@@ -248,6 +253,7 @@ fn apply_group<const FORWARD: bool, const WIDTH: usize>(
         }
     } else {
         for row in (first + WIDTH..rows.len()).rev() {
+            prefetch(floats, (2 * WIDTH * row).wrapping_sub(AHEAD));
             let value = rows[row];
             for (own, column) in own.iter_mut().zip(&strips[row / LANES]) {
                 *own = simd.minus_product(*own, value, column.get(row));
