@@ -1,2 +1,67 @@
 //! The command line.
-fn main() {}
+
+mod completions;
+mod console;
+mod convert;
+mod failure;
+mod info;
+mod inputs;
+mod output;
+mod progress;
+mod solve;
+mod solver_flags;
+mod traveltime;
+mod values;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+const EXAMPLES: &str = "\
+Examples:
+  eikohelm solve gallery:wedge --output wedge
+  eikohelm info vp.segy
+  eikohelm solve vp.segy --spacing 12.5 --frequency 6 --source 8500,25 --output out
+
+Exit status: 0 done, 2 bad input or too little memory, 3 a solve did not converge, 1 anything else.";
+
+/// Solves the acoustic Helmholtz equation for point sources in 2D and 3D, on a GPU or the CPU.
+///
+/// Units are metres, seconds and hertz. Axes are x, (y,) z, and z points down.
+#[derive(Parser)]
+#[command(name = "eikohelm", version, after_help = EXAMPLES, max_term_width = 120)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Solve for every source at every frequency
+    Solve(Box<solve::Arguments>),
+    /// Compute first-arrival times on the model's samples
+    Traveltime(Box<traveltime::Arguments>),
+    /// Show how a file is read: format, shape, extent, unit and range
+    Info(info::Arguments),
+    /// Write a file's samples as .npy, as they are stored
+    Convert(convert::Arguments),
+    /// Print a shell's completion script
+    Completions(completions::Arguments),
+}
+
+fn main() -> ExitCode {
+    let outcome = match Arguments::parse().command {
+        Command::Solve(arguments) => solve::run(&arguments),
+        Command::Traveltime(arguments) => traveltime::run(&arguments),
+        Command::Info(arguments) => info::run(&arguments),
+        Command::Convert(arguments) => convert::run(&arguments),
+        Command::Completions(arguments) => completions::run(&arguments),
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => {
+            console::remark(&format!("error: {}", failure.message));
+            ExitCode::from(failure.status as u8)
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! A .npy file that is filled one result at a time, in any order.
+//!
+//! Until it is whole it has a name that ends in `.partial` and no header, so nothing can load it by mistake.
+
+use std::fs::{self, File};
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::npy::{self, Element};
+use super::partial;
+use crate::failure::{Outcome, cannot};
+
+/// Where each result lies in a file.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Layout {
+    pub name: String,
+    kind: String,
+    shape: Vec<usize>,
+    bytes_per_result: u64,
+    results: u64,
+}
+
+impl Layout {
+    /// An array whose leading axes run over `results`, and whose others have the shape of `each`.
+    pub fn new<T: Element>(name: &str, results: &[usize], each: &[usize]) -> Self {
+        let product = |shape: &[usize]| shape.iter().fold(1u64, |product, &n| product.saturating_mul(n as u64));
+        Layout {
+            name: name.into(),
+            kind: T::KIND.into(),
+            shape: [results, each].concat(),
+            bytes_per_result: product(each).saturating_mul(size_of::<T>() as u64),
+            results: product(results),
+        }
+    }
+
+    /// The size of the values.
+    pub fn bytes(&self) -> u64 {
+        self.bytes_per_result.saturating_mul(self.results)
+    }
+}
+
+pub struct ArrayFile {
+    pub layout: Layout,
+    header: Vec<u8>,
+    whole: PathBuf,
+    /// Its name at present: `whole`, or that name's partial form.
+    path: PathBuf,
+    file: File,
+}
+
+impl ArrayFile {
+    /// Opens what an earlier run left under either name, or else an empty partial file.
+    pub fn open(folder: &Path, layout: Layout) -> Outcome<Self> {
+        let whole = folder.join(&layout.name);
+        let path = if whole.exists() { whole.clone() } else { partial(&whole) };
+        let file = File::options().read(true).write(true).create(true).truncate(false).open(&path);
+        let file = file.map_err(cannot("open", &path))?;
+        Ok(ArrayFile { header: npy::header(&layout.kind, &layout.shape), layout, whole, path, file })
+    }
+
+    fn offset(&self, result: usize) -> u64 {
+        self.header.len() as u64 + result as u64 * self.layout.bytes_per_result
+    }
+
+    fn read_at(&self, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
+        (&self.file).seek(SeekFrom::Start(offset))?;
+        (&self.file).read_exact(bytes)
+    }
+
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> Outcome {
+        let written = (&self.file).seek(SeekFrom::Start(offset)).and_then(|_| (&self.file).write_all(bytes));
+        written.map_err(cannot("write", &self.path))
+    }
+
+    fn rename(&mut self, path: PathBuf) -> Outcome {
+        fs::rename(&self.path, &path).map_err(cannot("write", &path))?;
+        self.path = path;
+        Ok(())
+    }
+
+    pub fn read<T: bytemuck::Pod>(&self, result: usize) -> Outcome<Vec<T>> {
+        let mut values = bytemuck::zeroed_vec(self.layout.bytes_per_result as usize / size_of::<T>());
+        self.read_at(self.offset(result), bytemuck::cast_slice_mut(&mut values)).map_err(cannot("read", &self.path))?;
+        Ok(values)
+    }
+
+    pub fn write(&self, result: usize, bytes: &[u8]) -> Outcome {
+        assert_eq!(bytes.len() as u64, self.layout.bytes_per_result, "a result has the size that was planned");
+        self.write_at(self.offset(result), bytes)
+    }
+
+    /// Marks the file as unfinished, before any of its values change.
+    pub fn unseal(&mut self) -> Outcome {
+        if self.path == self.whole {
+            self.rename(partial(&self.whole))?;
+        }
+        self.write_at(0, &vec![0; self.header.len()])
+    }
+
+    /// Makes it a .npy file under its own name. `durable` waits for the disk first.
+    pub fn seal(&mut self, durable: bool) -> Outcome {
+        let mut present = vec![0; self.header.len()];
+        if self.read_at(0, &mut present).is_err() || present != self.header {
+            self.write_at(0, &self.header)?;
+        }
+        if self.path == self.whole {
+            return Ok(());
+        }
+        self.file.set_len(self.header.len() as u64 + self.layout.bytes()).map_err(cannot("write", &self.path))?;
+        if durable {
+            self.file.sync_data().map_err(cannot("write", &self.path))?;
+        }
+        self.rename(self.whole.clone())
+    }
+}
