@@ -7,6 +7,7 @@ mod failure;
 mod info;
 mod inputs;
 mod output;
+mod pictures;
 mod progress;
 mod solve;
 mod solver_flags;

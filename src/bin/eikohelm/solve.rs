@@ -14,6 +14,7 @@ use crate::console::{self, counted, joined, number, point};
 use crate::failure::{Failure, Outcome, Status, refuse};
 use crate::inputs::{self, ModelFlags, Notices, ResourceFlags, SourceFlags};
 use crate::output::{Contents, Fingerprint, Folder, Layout, OutputFlags, RECEIVERS, WAVEFIELD};
+use crate::pictures;
 use crate::progress::Meter;
 use crate::solver_flags::SolverFlags;
 use crate::values::{self, List};
@@ -81,12 +82,15 @@ pub fn run(arguments: &Arguments) -> Outcome {
         fingerprint: Fingerprint::new("solve", &model, &survey, &options),
         results: survey.frequencies.len() * survey.sources.len(),
         arrays: arrays(&survey, plan),
-        pictures: Vec::new(),
+        pictures: if arguments.writing.no_pictures { Vec::new() } else { pictures::solve_names(&survey, plan) },
     };
     let mut folder = Folder::open(path, contents, arguments.writing.overwrite)?;
     keep_reusable(&mut folder, &options);
     solve_missing(&job, &survey, &mut folder, arguments.writing.quiet)?;
     let tally = finish(&mut folder, &survey, plan, &mut notices)?;
+    if !arguments.writing.no_pictures {
+        pictures::of_solve(&folder, &model, &survey, &options, plan, tally.worst_index)?;
+    }
     if !arguments.writing.quiet {
         console::print(&tally.summary(path, started))?;
     }
@@ -240,6 +244,7 @@ struct Tally {
     first_failure: Option<SolveReport>,
     /// The solve with the largest residual.
     worst: SolveReport,
+    worst_index: usize,
     estimated_error: Option<f64>,
     /// The first solve with each back end and each warning: all that the head of the report depends on.
     telling: Vec<SolveReport>,
@@ -261,7 +266,7 @@ impl Tally {
             self.telling.push(solve.clone());
         }
         if solve.residual >= self.worst.residual {
-            self.worst = solve;
+            (self.worst, self.worst_index) = (solve, self.solves - 1);
         }
     }
 

@@ -12,6 +12,7 @@ use crate::console::{self, counted, number};
 use crate::failure::Outcome;
 use crate::inputs::{ModelFlags, Notices, ResourceFlags, SourceFlags};
 use crate::output::{Contents, Fingerprint, Folder, Layout, OutputFlags, TRAVELTIME};
+use crate::pictures;
 use crate::progress::Meter;
 
 const EXAMPLES: &str = "\
@@ -73,7 +74,7 @@ pub fn run(arguments: &Arguments) -> Outcome {
         fingerprint: Fingerprint::new("traveltime", model, &survey, &options),
         results: sources.len(),
         arrays: vec![Layout::new::<f64>(TRAVELTIME, &[sources.len()], &shape)],
-        pictures: Vec::new(),
+        pictures: if arguments.writing.no_pictures { Vec::new() } else { pictures::TRAVELTIME_NAMES.into() },
     };
     let mut folder = Folder::open(&arguments.output, contents, arguments.writing.overwrite)?;
     folder.reuse(|_: March| true);
@@ -88,6 +89,9 @@ pub fn run(arguments: &Arguments) -> Outcome {
     folder.finish(&head, "sources", |folder, index| {
         Ok(March { source: sources[index].clone(), reused: folder.reused(index), ..folder.report_of(index)? })
     })?;
+    if !arguments.writing.no_pictures {
+        pictures::of_traveltime(&folder, model, &survey)?;
+    }
     if arguments.writing.quiet {
         return Ok(());
     }

@@ -1,9 +1,8 @@
 //! An image in memory, and what can be drawn on it. Positions are pixels from the top left corner.
 
-use std::sync::Once;
+use std::sync::LazyLock;
 
-use plotters::prelude::*;
-use plotters::style::text_anchor::{HPos, Pos, VPos};
+use ab_glyph::{Font, FontRef, Glyph, ScaleFont};
 
 use crate::error::{Error, Result};
 
@@ -11,7 +10,8 @@ pub(super) type Colour = [u8; 3];
 pub(super) const INK: Colour = [30, 30, 30];
 pub(super) const PAPER: Colour = [255, 255, 255];
 
-const FONT: &str = "eikohelm";
+static FONT: LazyLock<FontRef> =
+    LazyLock::new(|| FontRef::try_from_slice(dejavu::sans::regular()).expect("the built-in font is valid"));
 
 /// Which point of a text, halfway up it, is at its position.
 #[derive(Clone, Copy)]
@@ -28,17 +28,20 @@ pub(super) struct Canvas {
     pixels: Vec<Colour>,
 }
 
-fn font(size: i32) -> FontDesc<'static> {
-    static REGISTER: Once = Once::new();
-    REGISTER.call_once(|| {
-        let registered = plotters::style::register_font(FONT, FontStyle::Normal, dejavu::sans::regular());
-        assert!(registered.is_ok(), "the built-in font is valid");
-    });
-    (FONT, size).into_font()
+/// The glyphs of `text` along a baseline from zero, and their width.
+fn set(text: &str, size: i32) -> (Vec<Glyph>, i32) {
+    let font = FONT.as_scaled(size as f32);
+    let (mut glyphs, mut width) = (Vec::<Glyph>::new(), 0.0);
+    for mut glyph in text.chars().map(|letter| font.scaled_glyph(letter)) {
+        glyph.position.x = width + glyphs.last().map_or(0.0, |last| font.kern(last.id, glyph.id));
+        width = glyph.position.x + font.h_advance(glyph.id);
+        glyphs.push(glyph);
+    }
+    (glyphs, width.ceil() as i32)
 }
 
 pub(super) fn text_width(text: &str, size: i32) -> i32 {
-    font(size).box_size(text).map_or(0, |(width, _)| width as i32)
+    set(text, size).1
 }
 
 impl Canvas {
@@ -83,16 +86,21 @@ impl Canvas {
     }
 
     pub fn text(&mut self, text: &str, [x, y]: [i32; 2], size: i32, anchor: Anchor) {
-        let style = font(size).color(&RGBColor(INK[0], INK[1], INK[2]));
-        let style = match anchor {
-            Anchor::Left => style.pos(Pos::new(HPos::Left, VPos::Center)),
-            Anchor::Centre => style.pos(Pos::new(HPos::Center, VPos::Center)),
-            Anchor::Right => style.pos(Pos::new(HPos::Right, VPos::Center)),
-            Anchor::Upright => style.transform(FontTransform::Rotate270).pos(Pos::new(HPos::Center, VPos::Center)),
+        let (glyphs, width) = set(text, size);
+        let start = match anchor {
+            Anchor::Left => 0,
+            Anchor::Centre | Anchor::Upright => -width / 2,
+            Anchor::Right => -width,
         };
-        let dimensions = (self.size[0] as u32, self.size[1] as u32);
-        let mut bitmap = BitMapBackend::with_buffer(self.pixels.as_flattened_mut(), dimensions);
-        bitmap.draw_text(text, &style, (x, y)).expect("drawing a registered font in memory cannot fail");
+        for outline in glyphs.into_iter().filter_map(|glyph| FONT.outline_glyph(glyph)) {
+            let corner = outline.px_bounds().min;
+            outline.draw(|column, row, cover| {
+                // Digits are two thirds of the size high, so their middle is a third of it above the baseline.
+                let (along, down) = (start + corner.x as i32 + column as i32, size / 3 + corner.y as i32 + row as i32);
+                let pixel = if let Anchor::Upright = anchor { [x + down, y - along] } else { [x + along, y + down] };
+                self.blend(pixel, INK, cover.into());
+            });
+        }
     }
 
     pub fn png(&self) -> Result<Vec<u8>> {

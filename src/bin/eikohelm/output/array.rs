@@ -17,27 +17,26 @@ use crate::failure::{Outcome, cannot};
 pub struct Layout {
     pub name: String,
     kind: String,
-    shape: Vec<usize>,
-    bytes_per_result: u64,
-    results: u64,
+    value_bytes: usize,
+    /// The leading axes, which run over the results.
+    results: Vec<usize>,
+    /// The shape of one result.
+    pub each: Vec<usize>,
 }
 
 impl Layout {
-    /// An array whose leading axes run over `results`, and whose others have the shape of `each`.
     pub fn new<T: Element>(name: &str, results: &[usize], each: &[usize]) -> Self {
-        let product = |shape: &[usize]| shape.iter().fold(1u64, |product, &n| product.saturating_mul(n as u64));
-        Layout {
-            name: name.into(),
-            kind: T::KIND.into(),
-            shape: [results, each].concat(),
-            bytes_per_result: product(each).saturating_mul(size_of::<T>() as u64),
-            results: product(results),
-        }
+        let (name, kind) = (name.into(), T::KIND.into());
+        Layout { name, kind, value_bytes: size_of::<T>(), results: results.into(), each: each.into() }
     }
 
-    /// The size of the values.
+    fn bytes_per_result(&self) -> u64 {
+        self.each.iter().fold(self.value_bytes as u64, |bytes, &n| bytes.saturating_mul(n as u64))
+    }
+
+    /// The size of all values.
     pub fn bytes(&self) -> u64 {
-        self.bytes_per_result.saturating_mul(self.results)
+        self.results.iter().fold(self.bytes_per_result(), |bytes, &n| bytes.saturating_mul(n as u64))
     }
 }
 
@@ -57,11 +56,12 @@ impl ArrayFile {
         let path = if whole.exists() { whole.clone() } else { partial(&whole) };
         let file = File::options().read(true).write(true).create(true).truncate(false).open(&path);
         let file = file.map_err(cannot("open", &path))?;
-        Ok(ArrayFile { header: npy::header(&layout.kind, &layout.shape), layout, whole, path, file })
+        let header = npy::header(&layout.kind, &[&layout.results[..], &layout.each].concat());
+        Ok(ArrayFile { header, layout, whole, path, file })
     }
 
     fn offset(&self, result: usize) -> u64 {
-        self.header.len() as u64 + result as u64 * self.layout.bytes_per_result
+        self.header.len() as u64 + result as u64 * self.layout.bytes_per_result()
     }
 
     fn read_at(&self, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
@@ -81,13 +81,13 @@ impl ArrayFile {
     }
 
     pub fn read<T: bytemuck::Pod>(&self, result: usize) -> Outcome<Vec<T>> {
-        let mut values = bytemuck::zeroed_vec(self.layout.bytes_per_result as usize / size_of::<T>());
+        let mut values = bytemuck::zeroed_vec(self.layout.bytes_per_result() as usize / size_of::<T>());
         self.read_at(self.offset(result), bytemuck::cast_slice_mut(&mut values)).map_err(cannot("read", &self.path))?;
         Ok(values)
     }
 
     pub fn write(&self, result: usize, bytes: &[u8]) -> Outcome {
-        assert_eq!(bytes.len() as u64, self.layout.bytes_per_result, "a result has the size that was planned");
+        assert_eq!(bytes.len() as u64, self.layout.bytes_per_result(), "a result has the size that was planned");
         self.write_at(self.offset(result), bytes)
     }
 

@@ -12,6 +12,7 @@ use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+use eikohelm::ndarray::ArrayD;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -21,6 +22,7 @@ pub use array::Layout;
 pub use fingerprint::Fingerprint;
 use fingerprint::checksum;
 use journal::{FORMAT, JOURNAL, Journal, Line, Past};
+use npy::Element;
 
 pub const RECEIVERS: &str = "receivers.npy";
 pub const WAVEFIELD: &str = "wavefield.npy";
@@ -151,6 +153,18 @@ impl Folder {
     pub fn report_of<R: DeserializeOwned>(&self, index: usize) -> Outcome<R> {
         let missing = || Failure { status: Status::Other, message: format!("the job ended without result {index}") };
         Ok(self.journal.result(*self.lines.get(&index).ok_or_else(missing)?)?.1)
+    }
+
+    /// One result's part of the array `name`.
+    pub fn read<T: Element>(&self, name: &str, index: usize) -> Outcome<ArrayD<T>> {
+        let array = self.arrays.iter().find(|array| array.layout.name == name).expect("the array is in the contents");
+        Ok(ArrayD::from_shape_vec(&array.layout.each[..], array.read(index)?).expect("the layout gives its length"))
+    }
+
+    /// Writes one of the pictures that the contents named.
+    pub fn write(&self, name: &str, bytes: &[u8]) -> Outcome {
+        let path = self.path.join(name);
+        write_whole(&path, false, |file| file.write_all(bytes).map_err(cannot("write", &path)))
     }
 
     /// Gives the arrays their final names and writes the report: the fields of `head`, then under `list` an `entry`

@@ -1,0 +1,85 @@
+//! Pictures of series: residuals over cycles, and the field over receivers.
+
+use std::collections::BTreeSet;
+use std::f64::consts::PI;
+
+use eikohelm::io::pictures::{Chart, Curve, Palette, Panel, Part, png};
+use eikohelm::ndarray::{Array2, ArrayD};
+use eikohelm::{Complex32, SolveReport, Survey};
+
+use super::{hertz, solve_name, spread};
+use crate::failure::Outcome;
+use crate::output::{Folder, RECEIVERS};
+
+/// The residuals of a few solves, among them the `worst`.
+pub fn convergence(folder: &Folder, survey: &Survey, worst: usize) -> Outcome<Vec<u8>> {
+    let shown: BTreeSet<usize> = spread(survey.frequencies.len() * survey.sources.len(), 7).chain([worst]).collect();
+    let curve = |index: usize| {
+        let SolveReport { history, residual, cycles, converged, .. } = folder.report_of(index)?;
+        let remark = if !converged { ", failed" } else if cycles == 0 { ", direct" } else { "" };
+        let values = match history.is_empty() {
+            true => vec![residual],
+            false => std::iter::once(1.0).chain(history.into_iter().map(f64::from)).collect(),
+        };
+        Ok(Curve { name: solve_name(survey, index) + remark, values })
+    };
+    let chart = Chart {
+        title: "Convergence".into(),
+        labels: ["multigrid cycle", "relative residual"],
+        logarithmic: true,
+        joined: true,
+        curves: shown.into_iter().map(curve).collect::<Outcome<_>>()?,
+    };
+    Ok(png(&[Part::Chart(chart)], 1)?)
+}
+
+/// Amplitude and phase: as curves for a few solves, and for many sources as tables of source against receiver.
+pub fn receivers(folder: &Folder, survey: &Survey) -> Outcome<Vec<u8>> {
+    const MANY: usize = 8;
+    if survey.sources.len() >= MANY && survey.receivers.len() >= MANY {
+        let rows = spread(survey.frequencies.len(), 3).map(|frequency| tables(folder, survey, frequency));
+        let parts: Vec<Part> = rows.collect::<Outcome<Vec<_>>>()?.into_iter().flatten().collect();
+        return Ok(png(&parts, 2)?);
+    }
+    let chart = |title: &str, label, logarithmic| Chart {
+        title: title.into(),
+        labels: ["receiver", label],
+        logarithmic,
+        joined: logarithmic,
+        curves: Vec::new(),
+    };
+    let mut amplitude = chart("Amplitude at the receivers", "|u|", true);
+    let mut phase = chart("Phase at the receivers", "arg u (radians)", false);
+    for index in spread(survey.frequencies.len() * survey.sources.len(), 4) {
+        let values: ArrayD<Complex32> = folder.read(RECEIVERS, index)?;
+        let converged = folder.report_of::<SolveReport>(index)?.converged;
+        let name = solve_name(survey, index) + if converged { "" } else { ", failed" };
+        amplitude.curves.push(Curve { name: name.clone(), values: values.iter().map(|u| u.norm().into()).collect() });
+        phase.curves.push(Curve { name, values: values.iter().map(|u| u.arg().into()).collect() });
+    }
+    Ok(png(&[Part::Chart(amplitude), Part::Chart(phase)], 1)?)
+}
+
+/// One frequency's amplitude and phase. A source that did not converge is grey.
+fn tables(folder: &Folder, survey: &Survey, frequency: usize) -> Outcome<[Part; 2]> {
+    const MOST_CELLS: usize = 1000;
+    let counts = [survey.receivers.len(), survey.sources.len()];
+    let steps = counts.map(|count| count.div_ceil(MOST_CELLS));
+    let mut table = Array2::from_elem([0, 1].map(|axis| counts[axis].div_ceil(steps[axis])), Complex32::from(f32::NAN));
+    for (row, mut cells) in table.columns_mut().into_iter().enumerate() {
+        let index = frequency * survey.sources.len() + row * steps[1];
+        if folder.report_of::<SolveReport>(index)?.converged {
+            let values: ArrayD<Complex32> = folder.read(RECEIVERS, index)?;
+            cells.iter_mut().zip(values.iter().step_by(steps[0])).for_each(|(cell, value)| *cell = *value);
+        }
+    }
+    let panel = |quantity: &str, values: Array2<f32>| {
+        let title = format!("{quantity}, {}", hertz(survey.frequencies[frequency]));
+        Panel::new(&title, values.view(), steps.map(|step| step as f64)).with_labels("receiver", "source").counting()
+    };
+    // Decibels below the largest have one sign, and so get the plain colours.
+    let largest = table.fold(0f32, |largest, u| largest.max(u.norm()));
+    let amplitude = panel("Amplitude (dB below the largest)", table.mapv(|u| 20.0 * (u.norm() / largest).log10()));
+    let phase = panel("Phase (radians)", table.mapv(Complex32::arg)).with_range(-PI, PI).with_palette(Palette::Cyclic);
+    Ok([amplitude, phase].map(Part::Panel))
+}
