@@ -1,5 +1,9 @@
-//! Files: models, tables of points, output folders and pictures.
+//! Files: models, tables of points and pictures.
 
+#[doc(hidden)]
+pub mod pictures;
 mod read;
 
+#[doc(inline)]
+pub use pictures::{Panel, write_figure};
 pub use read::{ModelFile, Points, ReadOptions, Samples, Unit, read_exact, read_model, read_points, read_samples};
