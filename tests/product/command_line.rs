@@ -25,7 +25,8 @@ fn receivers_run_over_frequencies_then_sources_at_negative_map_coordinates() {
     let sources = [[-611950.0, 30.0], [-611800.5, 110.0]];
     let receivers = [[-611100.0, 700.0], [-611250.25, 400.0], [-611000.0, 0.0]];
     let solves: Vec<_> = [8.0, 10.0, 12.0].into_iter().flat_map(|f| sources.map(|source| (f, source))).collect();
-    let truth: Vec<_> = solves.iter().flat_map(|&(f, source)| receivers.map(|at| uniform_field(f, source, at))).collect();
+    let truth: Vec<_> =
+        solves.iter().flat_map(|&(f, source)| receivers.map(|at| uniform_field(f, source, at))).collect();
     assert!(difference(&scratch.load("out/receivers.npy", "<c8", &[3, 2, 3]), &truth) < 0.02);
     let listed = scratch.column::<f64>("out", "frequency").into_iter().zip(scratch.column::<[f64; 2]>("out", "source"));
     assert_eq!(listed.collect::<Vec<_>>(), solves);
@@ -42,7 +43,8 @@ fn the_wavefield_lies_where_the_report_says() {
     assert_eq!(run.out + &run.err, "");
     let sampling: eikohelm::Sampling = serde_json::from_value(scratch.report("out")["wavefield"].take()).unwrap();
     let field: Vec<Complex32> = scratch.load("out/wavefield.npy", "<c8", &[1, 1, 41, 31]);
-    let position = |index: [usize; 2]| [0, 1].map(|axis| sampling.origin[axis] + index[axis] as f64 * sampling.spacing[axis]);
+    let position =
+        |index: [usize; 2]| [0, 1].map(|axis| sampling.origin[axis] + index[axis] as f64 * sampling.spacing[axis]);
     let far = 20 * 31..41 * 31;
     let truth: Vec<_> = far.clone().map(|n| uniform_field(10.0, [110.0, 60.0], position([n / 31, n % 31]))).collect();
     assert!(difference(&field[far], &truth) < 0.02);
@@ -75,7 +77,9 @@ fn density_and_quality_files_are_laid_out_like_the_model() {
 fn a_gallery_model_brings_a_source_and_frequency_that_flags_override() {
     let scratch = Scratch::new();
     let solve = |flags: &str| {
-        scratch.succeed(&format!("solve gallery:wedge --shape 65,65 --backend cpu -o out --overwrite --no-pictures {flags}"));
+        scratch.succeed(&format!(
+            "solve gallery:wedge --shape 65,65 --backend cpu -o out --overwrite --no-pictures {flags}"
+        ));
         (scratch.column::<f64>("out", "frequency"), scratch.column::<[f64; 2]>("out", "source"))
     };
     assert_eq!(solve(""), (vec![20.0], vec![[500.0, 0.0]]));
@@ -94,8 +98,14 @@ fn travel_times_are_distances_over_a_uniform_velocity() {
         let distance = f64::hypot((n / 31 % 41) as f64 * 25.0 - 500.0 - source[0], (n % 31) as f64 * 10.0 - source[1]);
         assert!((time - distance / 2000.0).abs() < 1e-6, "sample {n}");
     }
-    assert_eq!(scratch.report("out")["traveltime"], json!({"origin": [-500.0, 0.0], "spacing": [25.0, 10.0], "shape": [41, 31]}));
-    assert_eq!(scratch.names("out"), ["eikohelm.journal", "model.png", "report.json", "traveltime.npy", "traveltime.png"]);
+    assert_eq!(
+        scratch.report("out")["traveltime"],
+        json!({"origin": [-500.0, 0.0], "spacing": [25.0, 10.0], "shape": [41, 31]})
+    );
+    assert_eq!(
+        scratch.names("out"),
+        ["eikohelm.journal", "model.png", "report.json", "traveltime.npy", "traveltime.png"]
+    );
 
     let before = scratch.files("out");
     scratch.run(&format!("{command} --source 9000,0 --overwrite")).ends(2, &["outside"]);
@@ -149,10 +159,17 @@ fn info_needs_no_spacing_and_points_at_bad_samples() {
     let scratch = Scratch::new();
     let bare = scratch.succeed("info uniform.npy").out;
     assert!(bare.contains("41 x 31") && bare.contains("--spacing") && bare.contains("2000 to 2000 m/s"), "{bare}");
-    assert!(scratch.succeed("info uniform.npy --spacing 25 --origin -100,0").out.contains("x -100 to 900 m, z 0 to 750 m"));
+    assert!(
+        scratch.succeed("info uniform.npy --spacing 25 --origin -100,0").out.contains("x -100 to 900 m, z 0 to 750 m")
+    );
     assert!(scratch.succeed("info uniform.npy --unit ft/s").out.contains("609.6 to 609.6 m/s"));
     scratch.save("holed.npy", &[2, 3], &[1500.0, 1500.0, 1500.0, 1500.0, f32::NAN, 0.0]);
-    assert!(scratch.succeed("info holed.npy").out.contains("2 samples zero, negative or not finite; the first is NaN at [1, 1]"));
+    assert!(
+        scratch
+            .succeed("info holed.npy")
+            .out
+            .contains("2 samples zero, negative or not finite; the first is NaN at [1, 1]")
+    );
     assert!(scratch.succeed("info gallery:linear").out.contains("5.5 Hz"));
 }
 
@@ -211,7 +228,10 @@ fn a_solve_draws_five_pictures_in_2d_and_3d() {
         let files = scratch.files(model);
         for name in ["model", "traveltime", "wavefield", "convergence", "receivers"] {
             let (_, pixels) = decoded(&files[&format!("{name}.png")]);
-            assert!(pixels.iter().filter(|[red, _, blue]| red != blue).count() > 50, "{model}/{name}.png has no colour");
+            assert!(
+                pixels.iter().filter(|[red, _, blue]| red != blue).count() > 50,
+                "{model}/{name}.png has no colour"
+            );
         }
     }
 }

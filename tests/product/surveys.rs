@@ -77,9 +77,14 @@ fn overwrite_removes_all_that_eikohelm_wrote_and_nothing_else() {
     scratch.write("out/wavefield.png", "mine");
     scratch.succeed("traveltime uniform.npy --spacing 25 --source 0,0 --output out");
     scratch.succeed(&format!("{SURVEY} --frequency 8 --overwrite"));
-    assert_eq!(scratch.names("out"), ["eikohelm.journal", "notes.txt", "receivers.npy", "report.json", "wavefield.png"]);
+    assert_eq!(
+        scratch.names("out"),
+        ["eikohelm.journal", "notes.txt", "receivers.npy", "report.json", "wavefield.png"]
+    );
     let before = scratch.files("out");
-    scratch.run("solve uniform.npy --spacing 25 --source 0,0 --frequency 8 -o out --overwrite").ends(2, &["wavefield.png"]);
+    scratch
+        .run("solve uniform.npy --spacing 25 --source 0,0 --frequency 8 -o out --overwrite")
+        .ends(2, &["wavefield.png"]);
     assert_eq!(scratch.files("out"), before);
 
     scratch.write("theirs/report.json", "{}");

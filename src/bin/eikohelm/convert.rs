@@ -55,7 +55,11 @@ pub fn run(arguments: &Arguments) -> Outcome {
     console::print(&format!("Wrote {}: {kind}, {}", path.display(), joined(samples.shape(), " x ")))
 }
 
-fn write_array<T: Element>(file: &mut impl Write, shape: &[usize], mut values: impl Iterator<Item = T>) -> io::Result<()> {
+fn write_array<T: Element>(
+    file: &mut impl Write,
+    shape: &[usize],
+    mut values: impl Iterator<Item = T>,
+) -> io::Result<()> {
     file.write_all(&npy::header(T::KIND, shape))?;
     values.try_for_each(|value| file.write_all(bytemuck::bytes_of(&value)))
 }

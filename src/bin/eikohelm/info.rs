@@ -106,5 +106,9 @@ fn invalid(values: ArrayViewD<f32>) -> Option<String> {
         return None;
     }
     let (index, value) = values.indexed_iter().find(|&(_, &value)| is_invalid(value))?;
-    Some(format!("{} zero, negative or not finite; the first is {value} at {:?}", counted(count, "sample"), index.slice()))
+    Some(format!(
+        "{} zero, negative or not finite; the first is {value} at {:?}",
+        counted(count, "sample"),
+        index.slice()
+    ))
 }

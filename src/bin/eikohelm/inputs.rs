@@ -105,13 +105,21 @@ impl ModelFlags {
     }
 
     /// Reads a second property of `model`, laid out like its velocity.
-    pub fn property(&self, path: &Path, model: &Model, memory: Option<u64>, notices: &mut Notices) -> Outcome<ArrayD<f32>> {
+    pub fn property(
+        &self,
+        path: &Path,
+        model: &Model,
+        memory: Option<u64>,
+        notices: &mut Notices,
+    ) -> Outcome<ArrayD<f32>> {
         let mut options = self.read_options(memory);
         options.unit = None;
         let samples = io::read_samples(path, &options)?;
         notices.add(samples.notices);
         let spacing = model.spacing();
-        for (name, stated, used) in [("spacing", samples.spacing, &spacing), ("origin", samples.origin, &model.origin())] {
+        for (name, stated, used) in
+            [("spacing", samples.spacing, &spacing), ("origin", samples.origin, &model.origin())]
+        {
             let differs = |stated: &Vec<f64>| {
                 stated.iter().zip(used).zip(&spacing).any(|((stated, used), step)| (stated - used).abs() > 1e-3 * step)
             };

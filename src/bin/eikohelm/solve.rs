@@ -181,7 +181,8 @@ fn solve_missing(job: &Job, survey: &Survey, folder: &mut Folder, quiet: bool) -
     if reused == total {
         return Ok(());
     }
-    let meter = Meter::start(reused, total, missing().map(|index| work(&plan.frequencies[index / sources])).sum(), quiet);
+    let meter =
+        Meter::start(reused, total, missing().map(|index| work(&plan.frequencies[index / sources])).sum(), quiet);
     let mut recorder = Recorder { folder, plan, sources, meter, failure: None };
     let outcome = job.stream(&mut recorder);
     recorder.failure.map_or(outcome.map_err(Failure::from), Err)
@@ -226,7 +227,8 @@ impl Observer for Recorder<'_> {
         let receivers = Some(&solved.receivers[..]).filter(|values| !values.is_empty());
         let parts = receivers.into_iter().chain(wavefield.as_ref().and_then(|field| field.as_slice()));
         let parts: Vec<&[u8]> = parts.map(bytemuck::cast_slice).collect();
-        if let Err(failure) = self.folder.store(solved.frequency * self.sources + solved.source, &parts, &solved.report) {
+        if let Err(failure) = self.folder.store(solved.frequency * self.sources + solved.source, &parts, &solved.report)
+        {
             self.failure = Some(failure);
             return Err(eikohelm::Error::Interrupted);
         }

@@ -107,16 +107,25 @@ pub fn run(arguments: &Arguments) -> Outcome {
 
 fn surely_inside(model: &Model, point: &[f64]) -> bool {
     let (origin, spacing, velocity) = (model.origin(), model.spacing(), model.velocity());
-    let within = |axis: usize| (0.0..=(velocity.shape()[axis] - 1) as f64 * spacing[axis]).contains(&(point[axis] - origin[axis]));
+    let within = |axis: usize| {
+        (0.0..=(velocity.shape()[axis] - 1) as f64 * spacing[axis]).contains(&(point[axis] - origin[axis]))
+    };
     point.len() == model.dimension() && (0..point.len()).all(within)
 }
 
 /// Marches from the `missing` sources, as many at once as the threads and the memory allow.
-fn march(arguments: &Arguments, model: &Model, sources: &[Vec<f64>], missing: &[usize], folder: &mut Folder) -> Outcome {
+fn march(
+    arguments: &Arguments,
+    model: &Model,
+    sources: &[Vec<f64>],
+    missing: &[usize],
+    folder: &mut Folder,
+) -> Outcome {
     let each = BYTES_PER_SAMPLE * model.velocity().len() as u64;
     let fitting = arguments.resources.memory.unwrap_or(SHARED_BYTES) / each;
     let at_once = fitting.clamp(1, rayon::current_num_threads() as u64) as usize;
-    let meter = Meter::start(sources.len() - missing.len(), sources.len(), missing.len() as f64, arguments.writing.quiet);
+    let meter =
+        Meter::start(sources.len() - missing.len(), sources.len(), missing.len() as f64, arguments.writing.quiet);
     let shared = Mutex::new((folder, meter));
     for batch in missing.chunks(at_once) {
         batch.par_iter().try_for_each(|&index| -> Outcome {
@@ -124,7 +133,8 @@ fn march(arguments: &Arguments, model: &Model, sources: &[Vec<f64>], missing: &[
             let times = eikohelm::traveltime(model, &sources[index], arguments.marching_order)?;
             let times = times.as_standard_layout();
             let bytes = bytemuck::cast_slice(times.as_slice().expect("the layout is standard"));
-            let report = March { source: sources[index].clone(), seconds: started.elapsed().as_secs_f64(), reused: false };
+            let report =
+                March { source: sources[index].clone(), seconds: started.elapsed().as_secs_f64(), reused: false };
             let (folder, meter) = &mut *shared.lock().expect("storing does not panic");
             folder.store(index, &[bytes], &report)?;
             meter.finished(1.0);

@@ -54,7 +54,8 @@ impl Canvas {
         if (0..self.size[0]).contains(&x) && (0..self.size[1]).contains(&y) {
             let pixel = &mut self.pixels[(y * self.size[0] + x) as usize];
             let cover = cover.clamp(0.0, 1.0);
-            *pixel = [0, 1, 2].map(|c| (f64::from(pixel[c]) * (1.0 - cover) + f64::from(colour[c]) * cover + 0.5) as u8);
+            *pixel =
+                [0, 1, 2].map(|c| (f64::from(pixel[c]) * (1.0 - cover) + f64::from(colour[c]) * cover + 0.5) as u8);
         }
     }
 

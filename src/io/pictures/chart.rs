@@ -45,8 +45,11 @@ impl Chart {
         let last = longest.saturating_sub(1) as f64;
         let heights = || self.curves.iter().flat_map(|curve| self.points(curve)).flatten().map(|point| point[1]);
         let [low, high] = [f64::min, f64::max].map(|extreme| heights().reduce(extreme).unwrap_or(0.0));
-        let (scale, [low, high]) =
-            if self.logarithmic { (Scale::Logarithmic, [low.floor(), high.ceil()]) } else { (Scale::Linear, [low, high]) };
+        let (scale, [low, high]) = if self.logarithmic {
+            (Scale::Logarithmic, [low.floor(), high.ceil()])
+        } else {
+            (Scale::Linear, [low, high])
+        };
         let margin = |span: f64, share: f64| if span > 0.0 { share * span } else { 1.0 };
         let (across, up) = (margin(last, 0.01), margin(high - low, 0.03));
         [
@@ -58,7 +61,8 @@ impl Chart {
     pub(super) fn draw(&self, canvas: &mut Canvas, corner: [i32; 2], size: [i32; 2]) {
         let axes = self.axes();
         let left = Frame::left(&axes[1]);
-        let frame = Frame { corner: [corner[0] + left, corner[1] + ABOVE], size: [size[0] - left - RIGHT, HEIGHT], axes };
+        let frame =
+            Frame { corner: [corner[0] + left, corner[1] + ABOVE], size: [size[0] - left - RIGHT, HEIGHT], axes };
         for (value, _) in frame.axes[1].upright_ticks(HEIGHT) {
             let y = frame.place([0.0, value])[1].round() as i32;
             canvas.fill([frame.corner[0], y], [frame.size[0], 1], GRID_LINE);

@@ -48,7 +48,10 @@ impl Axis {
             _ => format!("{value:.*e}", decimals(step / 10f64.powf(largest.log10().floor()))),
         };
         let values = (0..=count.max(2) + 1).map(|index| ((low / step - 1e-6).ceil() + f64::from(index)) * step + 0.0);
-        values.filter(|&value| value <= high + 1e-6 * step).map(|value| (value, text(value).replace('-', "−"))).collect()
+        values
+            .filter(|&value| value <= high + 1e-6 * step)
+            .map(|value| (value, text(value).replace('-', "−")))
+            .collect()
     }
 
     /// The ticks of an upright side that is `height` pixels long.

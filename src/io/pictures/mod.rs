@@ -62,7 +62,8 @@ pub fn png(parts: &[Part], columns: usize) -> Result<Vec<u8>> {
     };
     let sizes = parts.iter().map(size).collect::<Result<Vec<_>>>()?;
     let width = sizes.iter().map(|size| size[0]).max().unwrap_or(0);
-    let heights: Vec<i32> = sizes.chunks(columns).map(|row| row.iter().map(|size| size[1]).max().unwrap_or(0)).collect();
+    let heights: Vec<i32> =
+        sizes.chunks(columns).map(|row| row.iter().map(|size| size[1]).max().unwrap_or(0)).collect();
 
     let mut canvas = Canvas::new([width * columns as i32, heights.iter().sum()]);
     for (index, (part, size)) in parts.iter().zip(sizes).enumerate() {

@@ -117,7 +117,8 @@ impl Panel {
     fn image_size(&self, room: i32) -> [i32; 2] {
         let widest = f64::from(room - Frame::left(&self.axes()[1]) - RIGHT).max(THINNEST);
         let scale = (widest / self.extent[0]).min(TALLEST / self.extent[1]);
-        let size = if self.counting { [widest, 300.0] } else { self.extent.map(|length| (length * scale).max(THINNEST)) };
+        let size =
+            if self.counting { [widest, 300.0] } else { self.extent.map(|length| (length * scale).max(THINNEST)) };
         size.map(|pixels| pixels.round() as i32)
     }
 

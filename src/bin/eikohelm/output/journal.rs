@@ -24,11 +24,18 @@ pub const FORMAT: u64 = 1;
 pub enum Line<R = IgnoredAny> {
     /// The first line, in every format.
     Format(u64),
-    Job { fingerprint: Fingerprint, arrays: Vec<Layout> },
+    Job {
+        fingerprint: Fingerprint,
+        arrays: Vec<Layout>,
+    },
     /// A file that is eikohelm's to replace or remove, and so is its partial form.
     File(String),
     /// Replaces any earlier line with its index. It has a checksum for each array.
-    Result { index: usize, checksums: Vec<String>, report: R },
+    Result {
+        index: usize,
+        checksums: Vec<String>,
+        report: R,
+    },
 }
 
 /// What earlier runs recorded.

@@ -16,7 +16,13 @@ pub fn convergence(folder: &Folder, survey: &Survey, worst: usize) -> Outcome<Ve
     let shown: BTreeSet<usize> = spread(survey.frequencies.len() * survey.sources.len(), 7).chain([worst]).collect();
     let curve = |index: usize| {
         let SolveReport { history, residual, cycles, converged, .. } = folder.report_of(index)?;
-        let remark = if !converged { ", failed" } else if cycles == 0 { ", direct" } else { "" };
+        let remark = if !converged {
+            ", failed"
+        } else if cycles == 0 {
+            ", direct"
+        } else {
+            ""
+        };
         let values = match history.is_empty() {
             true => vec![residual],
             false => std::iter::once(1.0).chain(history.into_iter().map(f64::from)).collect(),

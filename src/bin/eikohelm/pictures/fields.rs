@@ -70,7 +70,8 @@ pub fn travel_times(
         let [_, latest] = range(times.view());
         let decade = 10f64.powf((latest / 10.0).log10().floor());
         let interval = [5.0, 2.0].map(|factor| factor * decade).into_iter().find(|&step| 10.0 * step <= latest);
-        let title = if sources.len() == 1 { "Travel time (s)".into() } else { format!("Travel time (s), source {index}") };
+        let title =
+            if sources.len() == 1 { "Travel time (s)".into() } else { format!("Travel time (s), source {index}") };
         for section in lattice.sections(&sources[index]) {
             let panel = section.panel(&title, section.slice(times.view())).with_range(0.0, latest);
             let panel = panel.with_palette(Palette::Contoured(interval.unwrap_or(decade)));
@@ -102,7 +103,8 @@ pub fn wavefields(folder: &Folder, model: &Model, survey: &Survey, sampling: &Sa
             })
             .collect();
         let limit = bright(&planes);
-        let mut title = format!("{} · {weight}, {}", if oscillating { "Re u" } else { "|u|" }, solve_name(survey, index));
+        let mut title =
+            format!("{} · {weight}, {}", if oscillating { "Re u" } else { "|u|" }, solve_name(survey, index));
         if !folder.report_of::<SolveReport>(index)?.converged {
             title += ", NOT CONVERGED";
         }
@@ -123,7 +125,8 @@ fn resolves(lattice: &Lattice, wavelength: f64) -> bool {
 
 /// The size that all but the brightest hundredth of the values stay within.
 fn bright(planes: &[Array2<f64>]) -> f64 {
-    let mut sizes: Vec<f64> = planes.iter().flatten().map(|value| value.abs()).filter(|size| size.is_normal()).collect();
+    let mut sizes: Vec<f64> =
+        planes.iter().flatten().map(|value| value.abs()).filter(|size| size.is_normal()).collect();
     match sizes.len() {
         0 => 1.0,
         count => *sizes.select_nth_unstable_by(count * 99 / 100, f64::total_cmp).1,

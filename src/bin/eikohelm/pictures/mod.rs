@@ -26,7 +26,14 @@ pub fn solve_names(survey: &Survey, plan: &Plan) -> Vec<&'static str> {
 }
 
 /// Draws a finished folder of solves. `worst` is the solve with the largest residual.
-pub fn of_solve(folder: &Folder, model: &Model, survey: &Survey, options: &Options, plan: &Plan, worst: usize) -> Outcome {
+pub fn of_solve(
+    folder: &Folder,
+    model: &Model,
+    survey: &Survey,
+    options: &Options,
+    plan: &Plan,
+    worst: usize,
+) -> Outcome {
     folder.write(MODEL, &fields::model(model, survey)?)?;
     let thinned = fields::thinned(model)?;
     let march = |index: usize| Ok(eikohelm::traveltime(&thinned, &survey.sources[index], options.marching_order)?);
@@ -61,7 +68,8 @@ fn solve_name(survey: &Survey, index: usize) -> String {
 }
 
 fn hertz(frequency: f64) -> String {
-    let (scale, prefix) = [(1e6, "M"), (1e3, "k")].into_iter().find(|&(scale, _)| frequency >= scale).unwrap_or((1.0, ""));
+    let (scale, prefix) =
+        [(1e6, "M"), (1e3, "k")].into_iter().find(|&(scale, _)| frequency >= scale).unwrap_or((1.0, ""));
     format!("{} {prefix}Hz", crate::console::number(frequency / scale, 5))
 }
 

@@ -1,0 +1,5 @@
+//! Tests of the product as its users meet it.
+
+mod command_line;
+mod program;
+mod surveys;
