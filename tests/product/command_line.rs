@@ -150,6 +150,7 @@ fn bad_input_exits_2_names_its_cause_and_makes_no_folder() {
         scratch.run(&format!("{SOLVE} {flags}")).ends(2, &[word]);
         assert!(!scratch.path("out").exists(), "{flags}");
     }
+    scratch.run("traveltime gallery:wedge -o out --memory 1M").ends(2, &["--memory"]);
     scratch.run("solve gallery:wedg -o out").ends(2, &["wedge"]);
     scratch.run("traveltime gallery:wedge -o uniform.npy").ends(2, &["--output", "is a file"]);
 }

@@ -5,11 +5,12 @@ use std::sync::Mutex;
 use std::time::Instant;
 
 use eikohelm::{Model, Options, Order, Survey};
+use indicatif::DecimalBytes;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::console::{self, counted, number};
-use crate::failure::Outcome;
+use crate::failure::{Outcome, refuse};
 use crate::inputs::{ModelFlags, Notices, ResourceFlags, SourceFlags};
 use crate::output::{Contents, Fingerprint, Folder, Layout, OutputFlags, TRAVELTIME};
 use crate::pictures;
@@ -21,8 +22,8 @@ Examples:
   eikohelm traveltime vp.segy --spacing 12.5 --source 8500,0 --source 9000,0 --output times
   eikohelm traveltime vp.npy --spacing 50,50,25 --sources stations.csv --output times";
 
-/// A generous bound on what one march takes.
-const BYTES_PER_SAMPLE: u64 = 40;
+/// What one march takes, its queue included.
+const BYTES_PER_SAMPLE: u64 = 42;
 /// What marches may take together when `--memory` is not given. One always runs.
 const SHARED_BYTES: u64 = 2_000_000_000;
 
@@ -65,6 +66,11 @@ pub fn run(arguments: &Arguments) -> Outcome {
     // The library refuses a bad source at once. Asking it now leaves the folder as it was.
     for source in sources.iter().filter(|source| !surely_inside(model, source)) {
         eikohelm::traveltime(model, source, order)?;
+    }
+
+    let each = BYTES_PER_SAMPLE * model.velocity().len() as u64;
+    if arguments.resources.memory.is_some_and(|allowed| allowed < each) {
+        refuse!("marching needs about {} of memory: raise --memory, or thin the model", DecimalBytes(each));
     }
 
     let mut options = Options::default();

@@ -63,7 +63,7 @@ impl Chart {
         let left = Frame::left(&axes[1]);
         let frame =
             Frame { corner: [corner[0] + left, corner[1] + ABOVE], size: [size[0] - left - RIGHT, HEIGHT], axes };
-        for (value, _) in frame.axes[1].upright_ticks(HEIGHT) {
+        for value in grid_lines(&frame.axes[1]) {
             let y = frame.place([0.0, value])[1].round() as i32;
             canvas.fill([frame.corner[0], y], [frame.size[0], 1], GRID_LINE);
         }
@@ -86,4 +86,14 @@ impl Chart {
         }
         frame.draw(canvas, &self.title, size[0] - left);
     }
+}
+
+/// The ticks; on a logarithmic axis of few decades, each multiple of a power of ten.
+fn grid_lines(axis: &Axis) -> Vec<f64> {
+    let ticks = axis.upright_ticks(HEIGHT).into_iter().map(|(value, _)| value);
+    if axis.scale != Scale::Logarithmic || axis.ends[0] - axis.ends[1] > 4.0 {
+        return ticks.collect();
+    }
+    let multiples = ticks.flat_map(|power| (1..10).map(move |factor| power + f64::from(factor).log10()));
+    multiples.filter(|&value| value < axis.ends[0]).collect()
 }

@@ -56,7 +56,7 @@ impl Axis {
 
     /// The ticks of an upright side that is `height` pixels long.
     pub fn upright_ticks(&self, height: i32) -> Vec<(f64, String)> {
-        self.ticks((height / 45).clamp(3, 8))
+        self.ticks((height / 30).clamp(3, 8))
     }
 
     /// Where `value` lies on a side that is `length` pixels long.

@@ -10,7 +10,7 @@ use crate::error::{Result, refuse};
 const MOST_SAMPLES: usize = 2048;
 const TALLEST: f64 = 620.0;
 /// A section that would be thinner than this many pixels is stretched.
-const THINNEST: f64 = 170.0;
+const THINNEST: f64 = 120.0;
 /// The room for the colour bar and its numbers.
 const RIGHT: i32 = 116;
 const NO_VALUE: Colour = [170, 170, 170];
@@ -179,7 +179,11 @@ impl Panel {
     }
 
     pub(super) fn draw(&self, canvas: &mut Canvas, corner: [i32; 2], room: i32) {
-        let (axes, size, range) = (self.axes(), self.image_size(room), self.range());
+        let (mut axes, size, range) = (self.axes(), self.image_size(room), self.range());
+        let scales = [0, 1].map(|axis| f64::from(size[axis]) / self.extent[axis]);
+        if let Some(axis) = (0..2).find(|&axis| !self.counting && scales[axis] > 1.05 * scales[1 - axis]) {
+            axes[axis].label += ", stretched";
+        }
         let left = Frame::left(&axes[1]);
         let frame = Frame { corner: [corner[0] + left, corner[1] + ABOVE], size, axes };
         let image = self.resampled(size);
@@ -201,12 +205,16 @@ impl Panel {
 
     fn draw_marks(&self, canvas: &mut Canvas, frame: &Frame) {
         // Symbols that would overlap are left out, or a dense line of them would be all outline.
-        let mut taken = std::collections::HashSet::new();
+        let mut drawn: Vec<(Mark, [f64; 2])> = Vec::new();
         for &(mark, point) in &self.marks {
             let centre = frame.place(point);
-            if !taken.insert((mark == Mark::Source, centre.map(|pixel| (pixel / 5.0) as i32))) {
+            let overlaps = |&(other, [x, y]): &(Mark, [f64; 2])| {
+                other == mark && (x - centre[0]).abs() < 9.0 && (y - centre[1]).abs() < 9.0
+            };
+            if drawn.iter().rev().any(overlaps) {
                 continue;
             }
+            drawn.push((mark, centre));
             let triangle = |x: f64, y: f64| (-y).max(0.866 * x.abs() + 0.5 * y);
             match mark {
                 Mark::Source => {
@@ -229,7 +237,7 @@ impl Panel {
         }
         outline(canvas, [left, top], [WIDTH, height]);
         let axis = Axis { label: String::new(), ends: [high, low], scale: Scale::Linear };
-        for (value, text) in axis.upright_ticks(height + 45) {
+        for (value, text) in axis.upright_ticks(height) {
             let y = top + axis.pixel(value, height).round() as i32;
             canvas.fill([left + WIDTH, y], [5, 1], INK);
             canvas.text(&text, [left + WIDTH + 8, y], TEXT, Anchor::Left);

@@ -5,6 +5,7 @@ mod array;
 mod fingerprint;
 mod journal;
 pub mod npy;
+mod room;
 
 use std::collections::{HashMap, HashSet};
 use std::fs::{self, File};
@@ -118,7 +119,8 @@ impl Folder {
         })
     }
 
-    /// Keeps those results of earlier runs whose report is `wanted` and whose values are intact.
+    /// Keeps those results of earlier runs whose report is `wanted` and whose values are intact, and warns if
+    /// the rest will not fit.
     pub fn reuse<R: DeserializeOwned>(&mut self, mut wanted: impl FnMut(R) -> bool) {
         self.lines.retain(|&index, &mut start| {
             let Ok((checksums, report)) = self.journal.result(start) else { return false };
@@ -126,6 +128,8 @@ impl Folder {
             index < self.results && wanted(report) && found.eq(checksums.into_iter().map(Some))
         });
         self.reused = self.lines.keys().copied().collect();
+        let missing = 1.0 - self.lines.len() as f64 / self.results as f64;
+        room::warn_if_short(&self.path, self.arrays.iter().map(|array| array.layout.bytes() as f64 * missing).sum());
     }
 
     pub fn holds(&self, index: usize) -> bool {

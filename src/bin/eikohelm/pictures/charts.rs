@@ -85,7 +85,8 @@ fn tables(folder: &Folder, survey: &Survey, frequency: usize) -> Outcome<[Part; 
     };
     // Decibels below the largest have one sign, and so get the plain colours.
     let largest = table.fold(0f32, |largest, u| largest.max(u.norm()));
-    let amplitude = panel("Amplitude (dB below the largest)", table.mapv(|u| 20.0 * (u.norm() / largest).log10()));
+    let amplitude =
+        panel("Amplitude (dB below the largest)", table.mapv(|u| 20.0 * (u.norm() / largest).log10().clamp(-5.0, 0.0)));
     let phase = panel("Phase (radians)", table.mapv(Complex32::arg)).with_range(-PI, PI).with_palette(Palette::Cyclic);
     Ok([amplitude, phase].map(Part::Panel))
 }

@@ -1,6 +1,6 @@
 //! Pictures of fields: the model, travel times and wavefields.
 
-use eikohelm::io::pictures::{Mark, Palette, Part, png};
+use eikohelm::io::pictures::{Mark, Palette};
 use eikohelm::ndarray::{Array2, ArrayD, ArrayViewD, Dimension, IxDyn};
 use eikohelm::{Complex32, Model, Quality, Sampling, SolveReport, Survey};
 
@@ -17,7 +17,7 @@ pub fn model(model: &Model, survey: &Survey) -> Outcome<Vec<u8>> {
         properties.push(("Quality factor", quality.view()));
     }
     let lattice = Lattice::of(model);
-    let mut parts = Vec::new();
+    let mut panels = Vec::new();
     for (title, values) in properties {
         let [low, high] = range(values.view());
         for section in lattice.sections(&survey.sources[0]) {
@@ -26,10 +26,10 @@ pub fn model(model: &Model, survey: &Survey) -> Outcome<Vec<u8>> {
                 panel = panel.with_range(low, high);
             }
             panel = section.marked(panel, Mark::Receiver, &survey.receivers);
-            parts.push(Part::Panel(section.marked(panel, Mark::Source, &survey.sources)));
+            panels.push(section.marked(panel, Mark::Source, &survey.sources));
         }
     }
-    Ok(png(&parts, lattice.columns(parts.len()))?)
+    lattice.figure(panels)
 }
 
 /// The least and the greatest finite value.
@@ -64,7 +64,7 @@ pub fn travel_times(
     times_from: impl Fn(usize) -> Outcome<ArrayD<f64>>,
 ) -> Outcome<Vec<u8>> {
     let lattice = Lattice::of(model);
-    let mut parts = Vec::new();
+    let mut panels = Vec::new();
     for index in spread(sources.len(), lattice.results_shown()) {
         let times = times_from(index)?;
         let [_, latest] = range(times.view());
@@ -75,10 +75,10 @@ pub fn travel_times(
         for section in lattice.sections(&sources[index]) {
             let panel = section.panel(&title, section.slice(times.view())).with_range(0.0, latest);
             let panel = panel.with_palette(Palette::Contoured(interval.unwrap_or(decade)));
-            parts.push(Part::Panel(section.marked(panel, Mark::Source, &sources[index..=index])));
+            panels.push(section.marked(panel, Mark::Source, &sources[index..=index]));
         }
     }
-    Ok(png(&parts, lattice.columns(parts.len()))?)
+    lattice.figure(panels)
 }
 
 /// Wavefields times r^((d−1)/2), which undoes the spreading that would hide the far field.
@@ -87,7 +87,7 @@ pub fn wavefields(folder: &Folder, model: &Model, survey: &Survey, sampling: &Sa
     let lattice = Lattice { origin, spacing, shape };
     let [slowest, _] = range(model.velocity());
     let (power, weight) = if model.dimension() == 2 { (0.5, "√r") } else { (1.0, "r") };
-    let mut parts = Vec::new();
+    let mut panels = Vec::new();
     for index in spread(survey.frequencies.len() * survey.sources.len(), lattice.results_shown()) {
         let field: ArrayD<Complex32> = folder.read(WAVEFIELD, index)?;
         let source = &survey.sources[index % survey.sources.len()];
@@ -110,16 +110,15 @@ pub fn wavefields(folder: &Folder, model: &Model, survey: &Survey, sampling: &Sa
         }
         for (section, plane) in sections.iter().zip(&planes) {
             let panel = section.panel(&title, plane.view()).with_range(if oscillating { -limit } else { 0.0 }, limit);
-            parts.push(Part::Panel(section.marked(panel, Mark::Source, std::slice::from_ref(source))));
+            panels.push(section.marked(panel, Mark::Source, std::slice::from_ref(source)));
         }
     }
-    Ok(png(&parts, lattice.columns(parts.len()))?)
+    lattice.figure(panels)
 }
 
 /// Whether both the samples and the pixels can show `wavelength`. If not, the real part would be a moiré pattern.
 fn resolves(lattice: &Lattice, wavelength: f64) -> bool {
-    let pixels = if lattice.columns(2) == 1 { 1000.0 } else { 400.0 };
-    let step = |axis: usize| lattice.spacing[axis].max(lattice.extent(axis) / pixels);
+    let step = |axis: usize| lattice.spacing[axis].max(lattice.extent(axis) / lattice.pixels());
     (0..lattice.shape.len()).all(|axis| 2.5 * step(axis) <= wavelength)
 }
 

@@ -6,6 +6,7 @@ mod sections;
 
 use eikohelm::{Model, Options, Plan, Survey};
 
+use crate::console;
 use crate::failure::Outcome;
 use crate::output::{self, Folder};
 
@@ -34,25 +35,36 @@ pub fn of_solve(
     plan: &Plan,
     worst: usize,
 ) -> Outcome {
-    folder.write(MODEL, &fields::model(model, survey)?)?;
-    let thinned = fields::thinned(model)?;
-    let march = |index: usize| Ok(eikohelm::traveltime(&thinned, &survey.sources[index], options.marching_order)?);
-    folder.write(TRAVELTIME, &fields::travel_times(&thinned, &survey.sources, march)?)?;
-    folder.write(CONVERGENCE, &charts::convergence(folder, survey, worst)?)?;
+    let travel_times = fields::thinned(model).and_then(|thinned| {
+        let march = |index: usize| Ok(eikohelm::traveltime(&thinned, &survey.sources[index], options.marching_order)?);
+        fields::travel_times(&thinned, &survey.sources, march)
+    });
+    save(folder, TRAVELTIME, travel_times)?;
+    save(folder, MODEL, fields::model(model, survey))?;
+    save(folder, CONVERGENCE, charts::convergence(folder, survey, worst))?;
     if !survey.receivers.is_empty() {
-        folder.write(RECEIVERS, &charts::receivers(folder, survey)?)?;
+        save(folder, RECEIVERS, charts::receivers(folder, survey))?;
     }
     match &plan.wavefield {
-        Some(sampling) => folder.write(WAVEFIELD, &fields::wavefields(folder, model, survey, sampling)?),
+        Some(sampling) => save(folder, WAVEFIELD, fields::wavefields(folder, model, survey, sampling)),
         None => Ok(()),
     }
 }
 
 /// Draws a finished folder of travel times.
 pub fn of_traveltime(folder: &Folder, model: &Model, survey: &Survey) -> Outcome {
-    folder.write(MODEL, &fields::model(model, survey)?)?;
+    save(folder, MODEL, fields::model(model, survey))?;
     let read = |index: usize| folder.read(output::TRAVELTIME, index);
-    folder.write(TRAVELTIME, &fields::travel_times(model, &survey.sources, read)?)
+    save(folder, TRAVELTIME, fields::travel_times(model, &survey.sources, read))
+}
+
+/// A picture that cannot be drawn, such as of a wavefield one sample thick, leaves the results as good as they were.
+fn save(folder: &Folder, name: &str, picture: Outcome<Vec<u8>>) -> Outcome {
+    match picture {
+        Ok(bytes) => folder.write(name, &bytes)?,
+        Err(failure) => console::warn(&[format!("{name} is left out: {}", failure.message)]),
+    }
+    Ok(())
 }
 
 /// At most `most` indices below `count`, evenly spread from the first to the last.
@@ -70,7 +82,7 @@ fn solve_name(survey: &Survey, index: usize) -> String {
 fn hertz(frequency: f64) -> String {
     let (scale, prefix) =
         [(1e6, "M"), (1e3, "k")].into_iter().find(|&(scale, _)| frequency >= scale).unwrap_or((1.0, ""));
-    format!("{} {prefix}Hz", crate::console::number(frequency / scale, 5))
+    format!("{} {prefix}Hz", console::number(frequency / scale, 5))
 }
 
 #[cfg(test)]

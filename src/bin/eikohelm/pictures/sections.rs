@@ -1,10 +1,11 @@
 //! The planes on which a field is shown: the whole of a 2D one, and three slices of a 3D one.
 
 use eikohelm::Model;
-use eikohelm::io::pictures::{Mark, Panel};
+use eikohelm::io::pictures::{Mark, Panel, Part, png};
 use eikohelm::ndarray::{ArrayView2, ArrayViewD, Axis, Ix2};
 
 use crate::console::number;
+use crate::failure::Outcome;
 
 /// The points at which a field is given. Each entry runs over x, (y,) z.
 pub struct Lattice {
@@ -39,14 +40,31 @@ impl Lattice {
         if self.shape.len() == 2 { 4 } else { 2 }
     }
 
-    /// The columns of a figure of `panels`: a row for each 3D result, and wide 2D ones above each other.
-    pub fn columns(&self, panels: usize) -> usize {
-        match self.shape.len() {
-            3 => 3,
-            _ if self.extent(0) > 2.0 * self.extent(1) => 1,
-            _ if panels == 3 => 3,
-            _ => 2,
+    fn is_flat(&self) -> bool {
+        self.extent(0) > 2.0 * self.extent(self.shape.len() - 1)
+    }
+
+    /// About how many pixels a figure gives the longest side of a section.
+    pub fn pixels(&self) -> f64 {
+        match (self.is_flat(), self.shape.len()) {
+            (true, 2) => 1000.0,
+            (false, 3) => 400.0,
+            _ => 600.0,
         }
+    }
+
+    /// The PNG file of `panels`, which run over results, then sections. Flat sections go above each other.
+    pub fn figure(&self, panels: Vec<Panel>) -> Outcome<Vec<u8>> {
+        let mut parts: Vec<_> = panels.into_iter().map(Part::Panel).enumerate().collect();
+        let columns = match (self.is_flat(), self.shape.len()) {
+            (true, 2) => 1,
+            (true, _) => {
+                parts.sort_by_key(|(index, _)| index % 3);
+                parts.len() / 3
+            }
+            (false, _) => 2 + usize::from(parts.len().is_multiple_of(3)),
+        };
+        Ok(png(&Vec::from_iter(parts.into_iter().map(|(_, part)| part)), columns)?)
     }
 }
 
@@ -80,7 +98,11 @@ impl Section<'_> {
     pub fn panel<T: Copy + Into<f64>>(&self, title: &str, values: ArrayView2<T>) -> Panel {
         let names = if self.cut.is_some() { &["x", "y", "z"][..] } else { &["x", "z"] };
         let title = match self.cut {
-            Some((axis, index)) => format!("{title}, {} = {} m", names[axis], number(self.position(axis, index), 7)),
+            Some((axis, index)) => {
+                let precision = 10f64.powf(self.lattice.spacing[axis].log10().floor() - 1.0);
+                let position = (self.position(axis, index) / precision).round() * precision;
+                format!("{title}, {} = {} m", names[axis], number(position + 0.0, 12))
+            }
             None => title.into(),
         };
         let [across, down] = self.axes.map(|axis| format!("{} (m)", names[axis]));
