@@ -89,10 +89,16 @@ fn byte_order(source: &Source, kind: Kind) -> Result<ByteOrder> {
 
 /// A wrong `--shape` can fit the file's length with the wrong size of sample.
 fn check_type(bytes: &[u8], sample: SampleType, shape: &[usize]) -> Result<()> {
-    let halves = SampleType { kind: Kind::Float(4), ..sample }.decoded(bytes);
-    let alike = |pair: &[f64]| pair[0] > 1e-12 && (0.1..10.0).contains(&(pair[1] / pair[0]));
-    let are_singles = sample.size() == 8 && halves.len() >= 32 && halves.chunks_exact(2).all(alike);
-    if are_singles || 2 * sample.count_wild(bytes) > bytes.len() / sample.size() {
+    let [single, double] = [4, 8].map(|size| SampleType { kind: Kind::Float(size), ..sample });
+    let halves = single.decoded(bytes);
+    let pairs = halves.chunks_exact(2).filter(|pair| pair != &[0.0; 2]);
+    // Neighbouring samples are alike, but the two halves of a double are not.
+    let unlike = pairs.clone().filter(|pair| !(0.02..50.0).contains(&(pair[1] / pair[0]).abs())).count();
+    let is_other_size = match sample.size() {
+        8 => unlike == 0 && pairs.count() >= 16,
+        _ => 4 * unlike > 3 * pairs.count() && double.count_wild(bytes) == 0,
+    };
+    if is_other_size || 2 * sample.count_wild(bytes) > bytes.len() / sample.size() {
         refuse!(
             "with --shape {} the file would hold {sample}, but its bytes do not look like those; correct --shape, \
              or give --sample-type",

@@ -42,12 +42,16 @@ impl Separator {
 
     /// How many numbers `line` has and where the first is, if it could be a row of this table.
     fn signature(self, line: &str) -> Option<(usize, usize)> {
+        // In "1,5 2,5" the commas are decimal.
+        let with_commas = || Self::Spaces.cells(line).take(STUDIED).filter(|word| word.contains(','));
+        if self == Self::Letter(',') && with_commas().count() > 1 && with_commas().all(is_number) {
+            return None;
+        }
         let cells: Vec<&str> = self.cells(line).take(STUDIED).collect();
         // With the wrong separator, numbers stay stuck together.
         let is_clump = |cell: &&str| {
             let mut pieces = cell.split([' ', '\t', ';', '|']).filter(|piece| !piece.is_empty());
-            let is_one = is_number(cell) && (self != Self::Letter(',') || line.contains('"'));
-            !is_one && pieces.clone().count() > 1 && pieces.all(is_number)
+            !is_number(cell) && pieces.clone().count() > 1 && pieces.all(is_number)
         };
         let count = cells.iter().filter(|cell| is_number(cell)).count();
         let first = cells.iter().position(|cell| is_number(cell))?;
