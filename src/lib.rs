@@ -14,6 +14,7 @@ mod memory;
 mod model;
 mod options;
 mod prefetch;
+mod precision;
 mod scheme;
 mod solver;
 mod stencil;

@@ -41,6 +41,32 @@ pub(crate) struct Level {
     pub vectors: usize,
 }
 
+/// Which back end to build.
+#[derive(Clone)]
+pub(crate) enum Machine {
+    Reference,
+    Cpu,
+    Gpu(gpu::Device),
+}
+
+impl Machine {
+    pub fn build(&self, layout: &Layout) -> Result<Box<dyn Backend>> {
+        Ok(match self {
+            Machine::Reference => Box::new(reference::Reference::new(layout)),
+            Machine::Cpu => Box::new(cpu::Cpu::new(layout)),
+            Machine::Gpu(device) => Box::new(gpu::Gpu::new(device, layout)?),
+        })
+    }
+
+    pub fn description(&self) -> String {
+        match self {
+            Machine::Reference => "plain f64 on the CPU".into(),
+            Machine::Cpu => cpu::description(),
+            Machine::Gpu(device) => device.description(),
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Vector {
     pub level: usize,

@@ -2,6 +2,7 @@
 
 use num_complex::{Complex32, Complex64};
 
+use crate::precision::{narrow, widen};
 use super::least_squares::minimise;
 use super::{Backend, Layout, Relaxation, Vector, Weights};
 use crate::error::Result;
@@ -45,10 +46,6 @@ fn interpolation(shape: Shape) -> impl Iterator<Item = (usize, usize, f64)> {
             (shape.index(node), shape.coarser().index(parent), 1.0 / parents.nodes() as f64)
         })
     })
-}
-
-fn widen(value: Complex32) -> Complex64 {
-    Complex64::new(value.re.into(), value.im.into())
 }
 
 fn dot(v: &[Complex64], w: &[Complex64]) -> Complex64 {
@@ -127,7 +124,7 @@ impl Backend for Reference {
 
     fn download(&mut self, vector: Vector, member: usize, values: &mut [Complex32]) -> Result<()> {
         for (out, value) in values.iter_mut().zip(self.members[member].get(vector)) {
-            *out = Complex32::new(value.re as f32, value.im as f32);
+            *out = narrow(*value);
         }
         Ok(())
     }

@@ -1,6 +1,7 @@
 //! The medium.
 
 mod gallery;
+pub(crate) mod resample;
 
 use ndarray::{ArrayD, ArrayViewD};
 use rayon::prelude::*;

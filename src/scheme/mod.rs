@@ -1,1 +1,42 @@
-//! Discretisations.
+//! Discretisations of the equation. A scheme makes operators and right-hand sides, and reads fields; it knows no
+//! back end.
+
+pub(crate) mod adr;
+pub(crate) mod amplitude;
+pub(crate) mod compact;
+mod dispersion;
+mod gradient;
+pub(crate) mod layer;
+mod medium;
+pub(crate) mod paper;
+pub(crate) mod points;
+
+use num_complex::{Complex32, Complex64};
+
+use crate::grid::{Grid, Point};
+use crate::stencil::{Operator, Sparse};
+use points::Probe;
+
+/// A scheme whose operator does not depend on the source.
+pub(crate) trait Shared: Sync {
+    fn grid(&self) -> &Grid;
+
+    fn system(&self) -> Operator;
+
+    /// `system` with the attenuation iα k² added: the shifted Laplacian.
+    fn shifted(&self, system: &Operator, shift: f64) -> Operator;
+
+    /// The right-hand side of a unit source.
+    fn source(&self, point: Point) -> Sparse;
+
+    /// Turns a solution of the system into u at the nodes.
+    fn finish(&self, _solution: &mut [Complex32]) {}
+
+    /// Interpolates u at `point`.
+    fn probe(&self, point: Point) -> Probe;
+
+    /// Interpolates u at all nodes of `grid`.
+    fn sample(&self, field: &[Complex32], grid: &Grid) -> Vec<Complex32>;
+}
+
+const I: Complex64 = Complex64::I;

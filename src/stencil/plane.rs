@@ -30,8 +30,17 @@ impl<T: Pod> Plane<T> {
         Plane { padded, start: guard + aligning + stagger, nodes: shape.nodes() }
     }
 
-    /// `length` values from index `first`, which may lie up to two nodes along every axis, and one SIMD vector,
-    /// outside the grid.
+    /// The whole array, and the index of its first value.
+    pub fn padded(&self) -> (&[T], isize) {
+        (&self.padded, -(self.start as isize))
+    }
+
+    /// Like `padded`. The caller leaves the zeros as they are.
+    pub fn padded_mut(&mut self) -> (&mut [T], isize) {
+        (&mut self.padded, -(self.start as isize))
+    }
+
+    /// `length` values from index `first`. They may reach two nodes along every axis, and 64 values, off the grid.
     #[inline(always)]
     pub fn window(&self, first: isize, length: usize) -> &[T] {
         &self.padded[self.start.wrapping_add_signed(first)..][..length]

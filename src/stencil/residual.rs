@@ -3,6 +3,7 @@
 use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
 
+use crate::precision::{narrow, widen};
 use super::{Operator, Tap};
 
 /// A right-hand side: the nodes where it is not zero, in rising order, and its values there.
@@ -38,16 +39,6 @@ pub(crate) struct Field {
     pub values: Vec<Complex32>,
     /// Empty until a correction is added.
     pub remainder: Vec<Complex32>,
-}
-
-#[inline(always)]
-fn widen(value: Complex32) -> Complex64 {
-    Complex64::new(value.re.into(), value.im.into())
-}
-
-#[inline(always)]
-fn narrow(value: Complex64) -> Complex32 {
-    Complex32::new(value.re as f32, value.im as f32)
 }
 
 impl Field {

@@ -1,0 +1,234 @@
+//! Complex vectors as the kernels see them: real and imaginary parts apart, in memory and in SIMD registers.
+
+use std::ops::Range;
+
+use num_complex::Complex32;
+use pulp::Simd;
+
+use crate::grid::Shape;
+use crate::stencil::{Plane, Split};
+
+/// Kernels work on this many nodes at a time, so that what one step leaves is in the first cache for the next.
+pub(super) const CHUNK: usize = 512;
+
+/// Kernels may read this far past the nodes that they are asked for: four of the widest registers.
+pub(super) const OVERRUN: usize = 64;
+
+/// Runs `$body` compiled for the best instruction set of this processor, with `$simd` as its token.
+macro_rules! vectorised {
+    ($(#[$doc:meta])* $vis:vis fn $name:ident<$life:lifetime>($simd:ident, $($argument:ident: $type:ty),* $(,)?)
+        $(-> $output:ty)? $body:block) => {
+        $(#[$doc])*
+        $vis fn $name<$life>($($argument: $type),*) $(-> $output)? {
+            struct Call<$life> { $($argument: $type),* }
+            impl<$life> pulp::WithSimd for Call<$life> {
+                #[allow(unused_parens)]
+                type Output = ($($output)?);
+
+                #[inline(always)]
+                fn with_simd<S: pulp::Simd>(self, $simd: S) -> Self::Output {
+                    let Call { $($argument),* } = self;
+                    $body
+                }
+            }
+            pulp::Arch::new().dispatch(Call { $($argument),* })
+        }
+    };
+}
+pub(super) use vectorised;
+
+/// One field on one level.
+#[derive(Default)]
+pub(super) struct Values {
+    pub re: Plane<f32>,
+    pub im: Plane<f32>,
+}
+
+impl Values {
+    pub fn zeros(shape: Shape) -> Self {
+        Values { re: Plane::zeros(shape), im: Plane::zeros(shape) }
+    }
+
+    pub fn span(&self) -> Span<'_> {
+        Span { re: self.re.padded(), im: self.im.padded() }
+    }
+
+    pub fn span_mut(&mut self) -> SpanMut<'_> {
+        SpanMut { re: self.re.padded_mut(), im: self.im.padded_mut() }
+    }
+}
+
+/// Part of a field, addressed by the whole field's indices: each array comes with the index of its first value.
+#[derive(Clone, Copy)]
+pub(super) struct Span<'a> {
+    re: (&'a [f32], isize),
+    im: (&'a [f32], isize),
+}
+
+impl<'a> Span<'a> {
+    pub fn of(split: &'a Split) -> Self {
+        Span { re: split.re.padded(), im: split.im.padded() }
+    }
+
+    #[inline(always)]
+    pub fn window(self, first: isize, length: usize) -> Run<'a> {
+        let cut = |(values, start): (&'a [f32], isize)| &values[(first - start) as usize..][..length];
+        Run { re: cut(self.re), im: cut(self.im) }
+    }
+
+    #[inline(always)]
+    pub fn run(self, nodes: &Range<usize>) -> Run<'a> {
+        self.window(nodes.start as isize, nodes.len())
+    }
+}
+
+pub(super) struct SpanMut<'a> {
+    re: (&'a mut [f32], isize),
+    im: (&'a mut [f32], isize),
+}
+
+impl<'a> SpanMut<'a> {
+    pub fn shared(&self) -> Span<'_> {
+        Span { re: (self.re.0, self.re.1), im: (self.im.0, self.im.1) }
+    }
+
+    /// Takes off what lies before node `index`.
+    pub fn take_before(&mut self, index: usize) -> SpanMut<'a> {
+        let cut = |(values, start): &mut (&'a mut [f32], isize)| {
+            let (before, after) = std::mem::take(values).split_at_mut((index as isize - *start) as usize);
+            *values = after;
+            (before, std::mem::replace(start, index as isize))
+        };
+        SpanMut { re: cut(&mut self.re), im: cut(&mut self.im) }
+    }
+
+    #[inline(always)]
+    pub fn run(&mut self, nodes: &Range<usize>) -> RunMut<'_> {
+        let (re, im) = ((nodes.start as isize - self.re.1) as usize, (nodes.start as isize - self.im.1) as usize);
+        RunMut { re: &mut self.re.0[re..][..nodes.len()], im: &mut self.im.0[im..][..nodes.len()] }
+    }
+}
+
+/// Consecutive values.
+#[derive(Clone, Copy)]
+pub(super) struct Run<'a> {
+    pub re: &'a [f32],
+    pub im: &'a [f32],
+}
+
+impl Run<'_> {
+    #[inline(always)]
+    pub fn at(self, index: usize) -> Complex32 {
+        Complex32::new(self.re[index], self.im[index])
+    }
+
+    /// The first `length` values. Cutting all of a loop's runs to one length frees it of bounds checks.
+    #[inline(always)]
+    pub fn first(self, length: usize) -> Self {
+        Run { re: &self.re[..length], im: &self.im[..length] }
+    }
+}
+
+pub(super) struct RunMut<'a> {
+    pub re: &'a mut [f32],
+    pub im: &'a mut [f32],
+}
+
+impl RunMut<'_> {
+    /// Replaces each value by `new(index, value)`.
+    #[inline(always)]
+    pub fn update(self, new: impl Fn(usize, Complex32) -> Complex32) {
+        let length = self.re.len();
+        let im = &mut self.im[..length];
+        for index in 0..length {
+            Complex32 { re: self.re[index], im: im[index] } = new(index, Complex32::new(self.re[index], im[index]));
+        }
+    }
+}
+
+/// Room for a chunk and its overrun.
+#[derive(Clone)]
+#[repr(align(64))]
+pub(super) struct Scratch {
+    pub re: [f32; CHUNK + OVERRUN],
+    pub im: [f32; CHUNK + OVERRUN],
+}
+
+impl Scratch {
+    pub const ZERO: Scratch = Scratch { re: [0.0; CHUNK + OVERRUN], im: [0.0; CHUNK + OVERRUN] };
+
+    #[inline(always)]
+    pub fn run(&self, length: usize) -> Run<'_> {
+        Run { re: &self.re[..length], im: &self.im[..length] }
+    }
+
+    #[inline(always)]
+    pub fn run_mut(&mut self, length: usize) -> RunMut<'_> {
+        RunMut { re: &mut self.re[..length], im: &mut self.im[..length] }
+    }
+
+    #[inline(always)]
+    pub fn store<S: Simd>(&mut self, index: usize, value: Lanes<S>) {
+        self.re[index..][..S::F32_LANES].copy_from_slice(bytemuck::cast_slice(&[value.re]));
+        self.im[index..][..S::F32_LANES].copy_from_slice(bytemuck::cast_slice(&[value.im]));
+    }
+}
+
+/// A register's worth of `values` from `index`.
+#[inline(always)]
+pub(super) fn load<V: bytemuck::Pod, T: bytemuck::Pod>(values: &[T], index: usize) -> V {
+    bytemuck::pod_read_unaligned(bytemuck::cast_slice(&values[index..][..size_of::<V>() / size_of::<T>()]))
+}
+
+/// A register of real parts and one of imaginary parts.
+#[derive(Clone, Copy)]
+pub(super) struct Lanes<S: Simd> {
+    pub re: S::f32s,
+    pub im: S::f32s,
+}
+
+impl<S: Simd> Lanes<S> {
+    #[inline(always)]
+    pub fn splat(simd: S, value: Complex32) -> Self {
+        Lanes { re: simd.splat_f32s(value.re), im: simd.splat_f32s(value.im) }
+    }
+
+    #[inline(always)]
+    pub fn load(run: Run, index: usize) -> Self {
+        Lanes { re: load(run.re, index), im: load(run.im, index) }
+    }
+
+    /// self + a b.
+    #[inline(always)]
+    pub fn add_product(self, simd: S, a: Self, b: Self) -> Self {
+        Lanes {
+            re: simd.negate_mul_add_e_f32s(a.im, b.im, simd.mul_add_e_f32s(a.re, b.re, self.re)),
+            im: simd.mul_add_e_f32s(a.im, b.re, simd.mul_add_e_f32s(a.re, b.im, self.im)),
+        }
+    }
+
+    /// self + a b for a real a.
+    #[inline(always)]
+    pub fn add_scaled(self, simd: S, a: S::f32s, b: Self) -> Self {
+        Lanes { re: simd.mul_add_e_f32s(a, b.re, self.re), im: simd.mul_add_e_f32s(a, b.im, self.im) }
+    }
+}
+
+/// `nodes` in chunks.
+#[inline(always)]
+pub(super) fn chunks(nodes: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+    pieces(nodes, CHUNK)
+}
+
+#[inline(always)]
+pub(super) fn pieces(nodes: Range<usize>, size: usize) -> impl Iterator<Item = Range<usize>> {
+    let end = nodes.end;
+    nodes.step_by(size).map(move |start| start..end.min(start + size))
+}
+
+/// `nodes` in shares for threads: a few each, unless they would be too small to be worth handing over.
+pub(super) fn shares(nodes: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+    const LEAST: usize = 8 * CHUNK;
+    let size = nodes.len().div_ceil(4 * rayon::current_num_threads()).max(LEAST);
+    pieces(nodes, size.next_multiple_of(CHUNK))
+}

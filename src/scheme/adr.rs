@@ -1,0 +1,191 @@
+//! The advection–diffusion–reaction equation for the amplitude a of u = a e^{−iωτ}:
+//!
+//! ```text
+//! −Δa + 2iω ∇τ·∇a + iω Δτ a + ω² (|∇τ|² − κ² + i loss κ²) a = q e^{iωτ}
+//! ```
+//!
+//! Rows are scaled by [`row_scale`].
+
+use num_complex::{Complex32, Complex64};
+use rayon::prelude::*;
+
+use super::I;
+use crate::eikonal::TravelTime;
+use crate::grid::{Grid, Offset, along};
+use crate::options::AdrForm;
+use crate::precision::{narrow, widen};
+use crate::stencil::{Coupling, Operator, Pattern, Split, fill_planes};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Face {
+    /// ∂u/∂n = 0.
+    Neumann,
+    /// u = 0. Only the top may be one.
+    Dirichlet,
+    /// ∂u/∂n + iωκu = 0.
+    Sommerfeld,
+    /// ∂a/∂n = 0: the first arrival leaves at any angle.
+    Outflow,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Advection {
+    Central,
+    /// Second order, with this share of first order.
+    Upwind(f64),
+}
+
+/// The square of the least spacing, times the node's share of a cell: a half for each face that it lies on. That
+/// makes entries of order one, and the Laplacian symmetric.
+#[inline]
+pub(super) fn row_scale(grid: &Grid, node: [usize; 3]) -> f64 {
+    let share = |&axis: &usize| if node[axis] == 0 || node[axis] + 1 == grid.shape.0[axis] { 0.5 } else { 1.0 };
+    least_spacing(grid).powi(2) * grid.shape.axes().iter().map(share).product::<f64>()
+}
+
+#[inline]
+pub(super) fn least_spacing(grid: &Grid) -> f64 {
+    grid.shape.axes().iter().map(|&axis| grid.spacing[axis]).fold(f64::MAX, f64::min)
+}
+
+/// The equation for one source and frequency.
+pub(crate) struct Equation<'a> {
+    pub time: &'a TravelTime,
+    pub omega: f64,
+    /// κ at each node.
+    pub slowness: &'a [f32],
+    /// γ/ω at each node.
+    pub loss: Vec<f32>,
+    pub top: Face,
+    pub other_faces: Face,
+    pub form: AdrForm,
+    /// Whether Δτ multiplies the mean of the 2d neighbours, as in the paper, or the node itself.
+    pub averaged: bool,
+}
+
+/// A row's entries along one axis, from two nodes back to two ahead.
+type Line = [Complex64; 5];
+
+impl Equation<'_> {
+    /// The operator on a, or with `on_wave` the same one on u: M Ĥ M⁻¹ for M = diag e^{−iωτ}.
+    pub fn operator(&self, advection: Advection, on_wave: bool) -> Operator {
+        let shape = self.time.grid.shape;
+        let reach: &[isize] = match advection {
+            Advection::Upwind(first_order) if first_order < 1.0 => &[-2, -1, 1, 2],
+            _ => &[-1, 1],
+        };
+        let taps: Vec<(usize, isize)> =
+            shape.axes().iter().flat_map(|&axis| reach.iter().map(move |&steps| (axis, steps))).collect();
+        let offsets: Vec<Offset> = taps.iter().map(|&(axis, steps)| along(axis, steps)).collect();
+        let mut planes = fill_planes(shape, taps.len() + 1, |node, entries| {
+            let (diagonal, lines) = self.row(node, advection);
+            let scale = row_scale(&self.time.grid, node);
+            entries[taps.len()] = narrow(diagonal * scale);
+            for ((entry, &(axis, steps)), &offset) in entries.iter_mut().zip(&taps).zip(&offsets) {
+                let mut value = lines[axis][(steps + 2) as usize] * scale;
+                if self.top == Face::Dirichlet && (node[2] == 0 || node[2] as isize + offset[2] == 0) {
+                    continue;
+                }
+                if on_wave && let Some(other) = shape.neighbour(node, offset) {
+                    value *= Complex64::cis(self.omega * (self.time.at(other) - self.time.at(node)));
+                }
+                *entry = narrow(value);
+            }
+        });
+        let diagonal = planes.remove(taps.len());
+        Operator { shape, diagonal, coupling: Coupling::Stored(Pattern { offsets, midpoint: false }, planes) }
+    }
+
+    /// `operator` plus iαω²κ².
+    pub fn shifted(&self, operator: &Operator, shift: f64) -> Operator {
+        let grid = &self.time.grid;
+        let diagonal = Split::from_fn(grid.shape, |node| {
+            let index = grid.shape.index(node);
+            let mass = (self.omega * f64::from(self.slowness[index])).powi(2) * row_scale(grid, node);
+            operator.diagonal.at(index) + narrow(I * shift * mass)
+        });
+        Operator { diagonal, ..operator.clone() }
+    }
+
+    /// e^{−iωτ} at a flat index.
+    pub fn phase(&self, index: usize) -> Complex64 {
+        Complex64::cis(-self.omega * self.time.at(self.time.grid.shape.node(index)))
+    }
+
+    /// Turns a into u.
+    pub fn add_phase(&self, field: &mut [Complex32]) {
+        field.par_iter_mut().enumerate().for_each(|(index, value)| *value = narrow(widen(*value) * self.phase(index)));
+    }
+
+    /// Turns u into a.
+    pub fn remove_phase(&self, field: &mut [Complex32]) {
+        field.par_iter_mut().enumerate().for_each(|(index, value)| *value = narrow(widen(*value) / self.phase(index)));
+    }
+
+    /// The diagonal, and the lines without their middles.
+    #[inline]
+    fn row(&self, node: [usize; 3], advection: Advection) -> (Complex64, [Line; 3]) {
+        let (grid, omega) = (&self.time.grid, self.omega);
+        let (index, (gradient, laplacian)) = (grid.shape.index(node), self.time.derivatives(node));
+        let slowness = f64::from(self.slowness[index]);
+        let misfit = gradient.iter().map(|g| g * g).sum::<f64>() - slowness * slowness;
+        let eikonal = if node == self.time.source { 0.0 } else { misfit };
+        let mut diagonal = omega * omega * Complex64::new(eikonal, f64::from(self.loss[index]) * slowness * slowness);
+        let spreading = if self.form == AdrForm::Laplacian { omega * laplacian } else { 0.0 };
+        let to_neighbours = if self.averaged { spreading / (2 * grid.shape.dimension()) as f64 } else { 0.0 };
+        diagonal.im += if self.averaged { 0.0 } else { spreading };
+        // ∇τ turns round within a node of the source, so there is no upwind side there.
+        let near = (0..3).all(|axis| node[axis].abs_diff(self.time.source[axis]) <= 1);
+        let advection = if near { Advection::Central } else { advection };
+
+        let mut lines = [[Complex64::ZERO; 5]; 3];
+        for &axis in grid.shape.axes() {
+            let (line, h, slope) = (&mut lines[axis], grid.spacing[axis], gradient[axis]);
+            let diffusion = Complex64::new(-1.0 / (h * h), to_neighbours);
+            (line[1], line[2], line[3]) = (diffusion, (2.0 / (h * h)).into(), diffusion);
+            let room = [node[axis], grid.shape.0[axis] - 1 - node[axis]];
+            for (steps, weight) in (-2..=2).zip(difference(advection, slope, room)) {
+                if weight != 0.0 {
+                    let there = if self.form == AdrForm::Divergence { self.slope(node, axis, steps) } else { slope };
+                    line[(steps + 2) as usize].im += omega * weight / h * (slope + there);
+                }
+            }
+            // The ghost node beyond a face is its mirror image plus 2h ∂a/∂n.
+            for (room, outward, ghost, image) in [(room[0], -1.0, 1, 3), (room[1], 1.0, 3, 1)] {
+                if room == 0 {
+                    let derivative = match if axis == 2 && outward < 0.0 { self.top } else { self.other_faces } {
+                        Face::Neumann => I * omega * outward * slope,
+                        Face::Sommerfeld => I * omega * (outward * slope - slowness),
+                        Face::Dirichlet | Face::Outflow => Complex64::ZERO,
+                    };
+                    let weight = std::mem::take(&mut line[ghost]);
+                    line[image] += weight;
+                    line[2] += weight * 2.0 * h * derivative;
+                }
+            }
+            diagonal += line[2];
+        }
+        (diagonal, lines)
+    }
+
+    /// ∂τ along `axis`, `steps` nodes from `node`; extrapolated to a ghost node.
+    fn slope(&self, node: [usize; 3], axis: usize, steps: isize) -> f64 {
+        match self.time.grid.shape.neighbour(node, along(axis, steps)) {
+            Some(other) => self.time.derivatives(other).0[axis],
+            None => 2.0 * self.slope(node, axis, 0) - self.slope(node, axis, -steps),
+        }
+    }
+}
+
+/// The weights of h ∂a from two nodes back to two ahead. `room` is the number of nodes behind and ahead.
+#[inline]
+fn difference(advection: Advection, slope: f64, room: [usize; 2]) -> [f64; 5] {
+    let upwind = room[usize::from(slope < 0.0)];
+    let second = match advection {
+        Advection::Upwind(first_order) if upwind > 1 => 1.0 - first_order,
+        Advection::Upwind(_) if upwind == 1 => 0.0,
+        _ => return [0.0, -0.5, 0.0, 0.5, 0.0],
+    };
+    let [far, near, own] = [0.5 * second, -1.0 - second, 1.0 + 0.5 * second];
+    if slope < 0.0 { [0.0, 0.0, -own, -near, -far] } else { [far, near, own, 0.0, 0.0] }
+}

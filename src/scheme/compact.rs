@@ -1,0 +1,227 @@
+//! The compact 3^d scheme in a perfectly matched layer. The standard scheme is the same with plainer coefficients.
+//!
+//! The operator is a sum over nodes, edges, faces and cells, together "boxes":
+//!
+//! ```text
+//! wᵀA w = −Σ s w² + Σ (G w)² − Σ c (G G w)² + Σ e (G G G w)²
+//! ```
+//!
+//! where G is the difference along one side of the box. Each term is weighted by 1/ρ and by the layer's stretch, and
+//! takes the mean of its corners' coefficients. So A is symmetric: the adjoint needs no operator of its own.
+
+use std::f64::consts::TAU;
+
+use num_complex::{Complex32, Complex64};
+use rayon::prelude::*;
+
+use super::Shared;
+use super::dispersion::{COMPACT, Dispersion, STANDARD};
+use super::layer::Layer;
+use super::medium::Medium;
+use super::points::{Probe, folded, resample_complex, rows_between, sinc_weights};
+use crate::grid::{Grid, Offset, Point, Shape, along};
+use crate::model::Model;
+use crate::model::resample::Row;
+use crate::options::Top;
+use crate::precision::{narrow, widen};
+use crate::stencil::{Coupling, Operator, Pattern, Plane, Sparse, Split};
+
+pub(crate) struct Compact<'a> {
+    pub(super) model: &'a Model,
+    pub(super) grid: Grid,
+    top: Top,
+    pub(super) medium: Medium,
+    pub(super) dispersion: &'static Dispersion,
+    pub(super) pattern: Pattern,
+    /// For each axis, a box's factor if it does not extend along the axis, and if it does: the stretch at the node,
+    /// and its inverse on the edge. The last node has no edge.
+    factors: [[Vec<Complex32>; 2]; 3],
+    /// g at each node.
+    pub(super) gain: Vec<Complex32>,
+}
+
+/// The flat offsets of a box's corners from its first.
+pub(super) fn corners(shape: Shape, span: Offset) -> Vec<usize> {
+    Shape(span.map(|side| 1 + side as usize)).iter().map(|corner| shape.index(corner)).collect()
+}
+
+impl<'a> Compact<'a> {
+    pub fn new(model: &'a Model, frequency: f64, spacing: f64, layer: &Layer, top: Top, standard: bool) -> Self {
+        let grid = layer.grid(model, spacing);
+        let mut factors = [0, 1, 2].map(|axis| {
+            let count = grid.shape.0[axis];
+            let stretch = |x: f64| layer.stretch(axis, count, x);
+            let edges = (1..count).map(|node| narrow(stretch(node as f64 - 0.5).inv())).chain([Complex32::ZERO]);
+            [(0..count).map(|node| narrow(stretch(node as f64))).collect::<Vec<_>>(), edges.collect()]
+        });
+        if top != Top::Absorbing {
+            factors[2][0][0] *= 0.5;
+        }
+        let medium = Medium::new(model, &grid, top, TAU * frequency);
+        let (dispersion, pattern): (&Dispersion, _) =
+            if standard { (&STANDARD, Pattern::edges(grid.shape)) } else { (&COMPACT, Pattern::boxes(grid.shape)) };
+        let gain = medium.sigma.par_iter().map(|&sigma| dispersion.gain(sigma)).collect();
+        Compact { model, grid, top, medium, dispersion, pattern, factors, gain }
+    }
+
+    /// For the boxes of `span` that start at the nodes (x, y, ·): all of their terms' weight but the corners' sum of
+    /// coefficient/ρ. It is zero for a box that leaves the grid.
+    pub(super) fn box_weights(&self, span: Offset, [x, y]: [usize; 2], out: &mut [Complex32]) {
+        let (shape, order) = (self.grid.shape, span.iter().sum::<isize>() as i32);
+        let [along_x, along_y, along_z] = [0, 1, 2].map(|axis| &self.factors[axis][span[axis] as usize]);
+        let across = along_x[x] * along_y[y] * -(-0.5_f32).powi(order);
+        out.iter_mut().zip(along_z).for_each(|(out, factor)| *out = across * factor);
+        let Some(density) = self.medium.density.as_ref().filter(|_| across != Complex32::ZERO) else { return };
+        // Each side's 1/ρ is that of its edges, not of its nodes.
+        for axis in (0..3).filter(|&axis| span[axis] == 1) {
+            let starts = corners(shape, [0, 1, 2].map(|other| if other == axis { 0 } else { span[other] }));
+            for (z, out) in out.iter_mut().enumerate().take(shape.0[2] - span[2] as usize) {
+                let edges = || starts.iter().map(|start| shape.index([x, y, z]) + start);
+                let ends = edges().map(|edge| density.buoyancy[edge] + density.buoyancy[edge + shape.strides()[axis]]);
+                *out *= 2.0 * edges().map(|edge| density.edges[axis][edge]).sum::<f32>() / ends.sum::<f32>();
+            }
+        }
+    }
+
+    /// The weight of each box of `span`, as real and imaginary planes. `nodal` is coefficient/ρ at the nodes.
+    fn boxes(&self, span: Offset, nodal: &[Complex32]) -> [Plane<f32>; 2] {
+        let (shape, corners) = (self.grid.shape, corners(self.grid.shape, span));
+        let (mut re, mut im, length) = (Plane::zeros(shape), Plane::zeros(shape), shape.0[2]);
+        let rows = re.par_chunks_mut(length).zip(im.par_chunks_mut(length)).enumerate();
+        let scratch = || [vec![Complex32::ZERO; length], vec![Complex32::ZERO; length]];
+        rows.for_each_init(scratch, |[weights, sums], (row, (re, im))| {
+            self.box_weights(span, [row / shape.0[1], row % shape.0[1]], weights);
+            sums.fill(Complex32::ZERO);
+            for corner in &corners {
+                let values = nodal.get(row * length + corner..).unwrap_or_default();
+                sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
+            }
+            for (((re, im), weight), sum) in re.iter_mut().zip(im).zip(&*weights).zip(&*sums) {
+                Complex32 { re: *re, im: *im } = weight * sum;
+            }
+        });
+        [re, im]
+    }
+
+    fn nodal(&self, order: usize) -> Vec<Complex32> {
+        let series = &self.dispersion.coefficients[order];
+        self.medium.sigma.par_iter().enumerate().map(|(index, &sigma)| series.at(sigma) * self.medium.buoyancy(index)).collect()
+    }
+
+    fn row(&self, axis: usize, x: f64) -> Row {
+        self.fold(axis, sinc_weights(x))
+    }
+
+    fn fold(&self, axis: usize, weights: impl IntoIterator<Item = (isize, f64)>) -> Row {
+        folded(weights, self.grid.shape.0[axis], if axis == 2 { self.top } else { Top::Absorbing })
+    }
+
+    /// The weights along `axis` for `point`, before they are folded.
+    fn weights(&self, axis: usize, point: Point) -> Vec<(isize, f64)> {
+        if self.grid.shape.0[axis] == 1 {
+            return vec![(0, 1.0)];
+        }
+        sinc_weights(self.grid.coordinates(point)[axis]).collect()
+    }
+
+    /// A unit source's weights through the filter M, before they are divided by M's value on the wave and multiplied
+    /// by g.
+    pub(super) fn spread(&self, point: Point) -> Sparse {
+        let (shape, [m1, m2]) = (self.grid.shape, self.dispersion.filter_weights);
+        let rows = [0, 1, 2].map(|axis| {
+            let weights = self.weights(axis, point);
+            let second = weights.iter().flat_map(|&(node, w)| [(node - 1, w), (node, -2.0 * w), (node + 1, w)]);
+            [self.fold(axis, weights.iter().copied()), self.fold(axis, second)]
+        });
+        let relative = self.model.densities().map_or(1.0, |samples| samples[0].into());
+        let strength = self.model.buoyancy_at(point) * relative * self.grid.spacing[0].powi(2 - shape.dimension() as i32);
+        let mut entries = Vec::new();
+        for span in [[0; 3]].into_iter().chain(Pattern::boxes(shape).offsets) {
+            let weight = strength * [1.0, m1, m2, 0.0][span.iter().sum::<isize>() as usize];
+            if weight != 0.0 {
+                let probe = Probe([0, 1, 2].map(|axis| rows[axis][span[axis] as usize].clone()));
+                entries.extend(probe.entries(shape).map(|(index, w)| (index, Complex64::from(weight * w))));
+            }
+        }
+        Sparse::new(entries)
+    }
+
+    /// What [`Self::spread`] is multiplied by at a node.
+    pub(super) fn source_factor(&self, index: usize) -> Complex64 {
+        widen(self.gain[index] / self.dispersion.filter.at(self.medium.sigma[index]))
+    }
+}
+
+/// Turns box weights into matrix entries along `axis`: an edge's weight goes to both its ends' own entries, and
+/// with the other sign to the entry between them.
+fn expand(shape: Shape, axis: usize, ends: &mut Plane<f32>, edges: &mut Plane<f32>) {
+    const PIECE: usize = 1 << 14;
+    let back = shape.distance(along(axis, -1));
+    ends.par_chunks_mut(PIECE).enumerate().for_each(|(piece, ends)| {
+        let first = (piece * PIECE) as isize;
+        let (after, before) = (edges.window(first, ends.len()), edges.window(first + back, ends.len()));
+        ends.iter_mut().zip(after.iter().zip(before)).for_each(|(end, (after, before))| *end += after + before);
+    });
+    edges.par_chunks_mut(PIECE).for_each(|edges| edges.iter_mut().for_each(|edge| *edge = -*edge));
+}
+
+impl Shared for Compact<'_> {
+    fn grid(&self) -> &Grid {
+        &self.grid
+    }
+
+    fn system(&self) -> Operator {
+        let shape = self.grid.shape;
+        let spans: Vec<Offset> = [[0; 3]].into_iter().chain(self.pattern.offsets.iter().copied()).collect();
+        let mut planes: Vec<[Plane<f32>; 2]> = spans.iter().map(|_| Default::default()).collect();
+        for order in 0..=shape.dimension() {
+            let nodal = self.nodal(order);
+            let of_order = planes.iter_mut().zip(&spans).filter(|(_, span)| span.iter().sum::<isize>() == order as isize);
+            of_order.for_each(|(plane, &span)| *plane = self.boxes(span, &nodal));
+        }
+        for &axis in shape.axes() {
+            for (long, span) in spans.iter().enumerate().filter(|(_, span)| span[axis] == 1) {
+                let flat = |other: &Offset| (0..3).all(|a| other[a] == if a == axis { 0 } else { span[a] });
+                let short = spans.iter().position(flat).expect("a pattern holds the faces of its boxes");
+                let [ends, edges] = planes.get_disjoint_mut([short, long]).expect("a face is not its box");
+                ends.iter_mut().zip(edges).for_each(|(ends, edges)| expand(shape, axis, ends, edges));
+            }
+        }
+        if self.top == Top::Free {
+            // The top nodes stay in the grid, coupled to nothing and without a source.
+            for plane in planes[1..].as_flattened_mut() {
+                plane.iter_mut().step_by(shape.0[2]).for_each(|entry| *entry = 0.0);
+            }
+            planes[0][0].iter_mut().step_by(shape.0[2]).for_each(|entry| *entry = entry.abs() + 1.0);
+        }
+        let mut planes: Vec<Split> = planes.into_iter().map(|[re, im]| Split::new(re, im)).collect();
+        Operator { shape, diagonal: planes.remove(0), coupling: Coupling::Stored(self.pattern.clone(), planes) }
+    }
+
+    fn shifted(&self, system: &Operator, shift: f64) -> Operator {
+        let (shape, shift) = (self.grid.shape, Complex32::new(0.0, shift as f32));
+        let diagonal = Split::from_fn(shape, |node| {
+            let (index, stretch) = (shape.index(node), [0, 1, 2].map(|axis| self.factors[axis][0][node[axis]]));
+            let mass = self.dispersion.coefficients[0].at(self.medium.sigma[index].re.abs().into());
+            system.diagonal.at(index) + shift * mass * self.medium.buoyancy(index) * stretch[0] * stretch[1] * stretch[2]
+        });
+        Operator { diagonal, ..system.clone() }
+    }
+
+    fn source(&self, point: Point) -> Sparse {
+        let spread = self.spread(point);
+        Sparse::new(spread.entries().iter().map(|&(index, weight)| (index, weight * self.source_factor(index))).collect())
+    }
+
+    fn finish(&self, solution: &mut [Complex32]) {
+        solution.par_iter_mut().zip(&self.gain).with_min_len(1 << 14).for_each(|(value, gain)| *value *= gain);
+    }
+
+    fn probe(&self, point: Point) -> Probe {
+        Probe([0, 1, 2].map(|axis| self.fold(axis, self.weights(axis, point))))
+    }
+
+    fn sample(&self, field: &[Complex32], grid: &Grid) -> Vec<Complex32> {
+        resample_complex(self.grid.shape, field, &rows_between(&self.grid, grid, |axis, x| self.row(axis, x)))
+    }
+}

@@ -1,0 +1,172 @@
+//! The paper's set-up: nearest samples, a one-node source, and a sponge inside the model.
+
+use std::f64::consts::{PI, TAU};
+use std::sync::Arc;
+
+use num_complex::{Complex32, Complex64};
+use rayon::prelude::*;
+
+use super::Shared;
+use super::adr::{Face, least_spacing, row_scale};
+use super::points::{Probe, resample_complex, rows_between};
+use crate::grid::{Grid, Point, Shape};
+use crate::model::Model;
+use crate::model::resample::Row;
+use crate::options::Top;
+use crate::stencil::{Coupling, Operator, Plane, Separable, Sparse, Split};
+
+/// The sponge's width in nodes.
+pub(crate) const LAYER: usize = 25;
+
+/// The grid of `shape` nodes over the model.
+pub(crate) fn grid(model: &Model, shape: Shape) -> Grid {
+    let extent = model.grid.extent();
+    let spacing = [0, 1, 2].map(|axis| if shape.0[axis] == 1 { 1.0 } else { extent[axis] / (shape.0[axis] - 1) as f64 });
+    if shape == model.grid.shape { model.grid } else { Grid { shape, spacing, origin: model.grid.origin } }
+}
+
+pub(crate) struct Paper<'a> {
+    model: &'a Model,
+    grid: Grid,
+    omega: f64,
+    top: Top,
+    /// The nearest sample to each node, along each axis.
+    samples: [Vec<usize>; 3],
+    /// What the sponge leaves open along each axis: 1 − (j/n)².
+    open: [Vec<f64>; 3],
+    /// γ/ω at the sponge's outer edge. γ there is the ω that has ten nodes per wavelength.
+    strength: f64,
+}
+
+impl<'a> Paper<'a> {
+    pub fn new(model: &'a Model, grid: Grid, frequency: f64, top: Top, layer: usize) -> Self {
+        let shape = grid.shape;
+        let nodes = |axis: usize| 0..shape.0[axis];
+        let samples = [0, 1, 2].map(|a| nodes(a).map(|node| model.grid.nearest(grid.position([node; 3]))[a]).collect());
+        let open = [0, 1, 2].map(|axis| {
+            let side = |room: usize| 1.0 - (layer.saturating_sub(room) as f64 / layer.max(1) as f64).powi(2);
+            let open = |node: usize| match axis {
+                _ if shape.0[axis] == 1 => 1.0,
+                2 => side(shape.0[2] - 1 - node),
+                _ => side(node) * side(shape.0[axis] - 1 - node),
+            };
+            nodes(axis).map(open).collect()
+        });
+        let mut paper = Paper { model, grid, omega: TAU * frequency, top, samples, open, strength: 0.0 };
+        let slowest = match shape == model.grid.shape {
+            true => model.range[0].recip(),
+            false => shape.iter().map(|node| paper.slowness(node)).fold(0.0, f64::max),
+        };
+        let widest = shape.axes().iter().map(|&axis| grid.spacing[axis]).fold(0.0, f64::max);
+        paper.strength = 0.2 * PI / (widest * slowest) / paper.omega;
+        paper
+    }
+
+    #[inline]
+    fn sample(&self, node: [usize; 3]) -> usize {
+        self.model.grid.shape.index([0, 1, 2].map(|axis| self.samples[axis][node[axis]]))
+    }
+
+    #[inline]
+    fn slowness(&self, node: [usize; 3]) -> f64 {
+        f64::from(self.model.velocities()[self.sample(node)]).recip()
+    }
+
+    /// γ/ω.
+    #[inline]
+    fn loss(&self, node: [usize; 3]) -> f64 {
+        let open: f64 = (0..3).map(|axis| self.open[axis][node[axis]]).product();
+        self.strength * (1.0 - open) + f64::from(self.model.loss(self.sample(node)))
+    }
+
+    fn at_nodes(&self, value: impl Fn([usize; 3]) -> f64 + Sync) -> Vec<f32> {
+        (0..self.grid.shape.nodes()).into_par_iter().map(|index| value(self.grid.shape.node(index)) as f32).collect()
+    }
+
+    pub fn slownesses(&self) -> Vec<f32> {
+        self.at_nodes(|node| self.slowness(node))
+    }
+
+    pub fn losses(&self) -> Vec<f32> {
+        self.at_nodes(|node| self.loss(node))
+    }
+
+    pub fn top_face(&self) -> Face {
+        match self.top {
+            Top::Absorbing => Face::Sommerfeld,
+            Top::Rigid => Face::Neumann,
+            Top::Free => Face::Dirichlet,
+        }
+    }
+
+    /// One part of a diagonal: `entry(node, k)` under the row's scale, with k = ωκ.
+    fn plane(&self, entry: impl Fn([usize; 3], f64) -> f64 + Sync) -> Arc<Plane<f32>> {
+        let (shape, mut plane) = (self.grid.shape, Plane::zeros(self.grid.shape));
+        plane.par_chunks_mut(shape.0[2]).enumerate().for_each(|(row, values)| {
+            let [x, y, _] = shape.node(row * shape.0[2]);
+            let scales = [0, 1.min(shape.0[2] - 1)].map(|z| row_scale(&self.grid, [x, y, z]));
+            for (z, value) in values.iter_mut().enumerate() {
+                let scale = scales[usize::from(z > 0 && z + 1 < shape.0[2])];
+                *value = (scale * entry([x, y, z], self.omega * self.slowness([x, y, z]))) as f32;
+            }
+        });
+        Arc::new(plane)
+    }
+
+    /// The imaginary part of the diagonal: the attenuation, `shift`, and 2k/h for each Sommerfeld face.
+    fn damping(&self, shift: f64) -> Arc<Plane<f32>> {
+        let faces = [0, 1, 2].map(|axis| -> Vec<f64> {
+            let count = self.grid.shape.0[axis];
+            let absorbs = |node| count > 1 && (node + 1 == count || node == 0 && (axis < 2 || self.top == Top::Absorbing));
+            (0..count).map(|node| if absorbs(node) { 2.0 / self.grid.spacing[axis] } else { 0.0 }).collect()
+        });
+        self.plane(|node, k| k * k * (self.loss(node) + shift) + k * (0..3).map(|a| faces[a][node[a]]).sum::<f64>())
+    }
+}
+
+/// The standard scheme.
+impl Shared for Paper<'_> {
+    fn grid(&self) -> &Grid {
+        &self.grid
+    }
+
+    fn system(&self) -> Operator {
+        let (shape, spacing) = (self.grid.shape, self.grid.spacing);
+        let strength = |axis: usize| -(least_spacing(&self.grid) / spacing[axis]).powi(2) as f32;
+        let mut link = [0, 1, 2].map(|axis| [vec![strength(axis); shape.0[axis] - 1], vec![0.0]].concat());
+        let mut weight = shape.0.map(|count| vec![1.0; count]);
+        for &axis in shape.axes() {
+            (weight[axis][0], weight[axis][shape.0[axis] - 1]) = (0.5, 0.5);
+        }
+        if self.top == Top::Free {
+            (link[2][0], weight[2][0]) = (0.0, 0.0);
+        }
+        // From the rounded links, so that the Laplacian's rows sum to zero.
+        let laplacian = shape.axes().iter().map(|&axis| -2.0 * f64::from(strength(axis))).sum::<f64>();
+        let laplacian = laplacian / least_spacing(&self.grid).powi(2);
+        let diagonal = Split { re: self.plane(|_, k| laplacian - k * k), im: self.damping(0.0) };
+        Operator { shape, diagonal, coupling: Coupling::Separable(Arc::new(Separable { link, weight })) }
+    }
+
+    fn shifted(&self, system: &Operator, shift: f64) -> Operator {
+        Operator { diagonal: Split { re: system.diagonal.re.clone(), im: self.damping(shift) }, ..system.clone() }
+    }
+
+    /// One over the volume of the nearest node's cell.
+    fn source(&self, point: Point) -> Sparse {
+        let strength = least_spacing(&self.grid).powi(2) / self.grid.spacing.iter().product::<f64>();
+        Sparse::new(vec![(self.grid.shape.index(self.grid.nearest(point)), Complex64::from(strength))])
+    }
+
+    fn probe(&self, point: Point) -> Probe {
+        Probe::cubic(&self.grid, point)
+    }
+
+    fn sample(&self, field: &[Complex32], grid: &Grid) -> Vec<Complex32> {
+        if *grid == self.grid {
+            return field.to_vec();
+        }
+        let rows = rows_between(&self.grid, grid, |axis, x| Row::cubic(x, self.grid.shape.0[axis]));
+        resample_complex(self.grid.shape, field, &rows)
+    }
+}

@@ -1,0 +1,115 @@
+//! V, W and K cycles, and their smoothers.
+
+use crate::backend::{Backend, MAX_STEPS, Relaxation, Vector, Weights};
+use crate::options::{Cycle, Smoother};
+
+/// The K-cycle skips its second step when the first leaves less than this share of the residual.
+const GOOD_ENOUGH: f32 = 0.1;
+
+/// Jacobi's damping. The best for the Laplacian is 0.8 in 2D; the indefinite coarse levels need less.
+const DAMPING: [f32; 2] = [0.8, 0.4];
+
+/// The shape of a multigrid preconditioner. The default is the paper's.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Settings {
+    pub cycle: Cycle,
+    pub smoother: Smoother,
+    pub levels: usize,
+    /// Smoothing steps before and after the coarse correction on the finest level. Each level below takes one more.
+    pub steps: usize,
+    /// Smoothing steps that stand in for a solve on the coarsest level.
+    pub coarsest_steps: usize,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Settings { cycle: Cycle::K, smoother: Smoother::Gmres, levels: 5, steps: 2, coarsest_steps: 10 }
+    }
+}
+
+impl Settings {
+    fn steps_on(&self, level: usize) -> usize {
+        if level + 1 == self.levels { self.coarsest_steps } else { self.steps + level }
+    }
+
+    /// The scratch vectors that smoothing needs on `level`.
+    pub(super) fn terms_on(&self, level: usize) -> usize {
+        self.steps_on(level).min(MAX_STEPS) + 1
+    }
+
+    /// The vectors that a cycle needs on a level below the finest.
+    pub(super) fn vectors_on(&self, level: usize) -> usize {
+        self.terms_on(level) + if self.accelerates(level) { 5 } else { 2 }
+    }
+
+    fn accelerates(&self, level: usize) -> bool {
+        self.cycle == Cycle::K && level + 1 < self.levels
+    }
+}
+
+pub(super) struct Preconditioner<'a> {
+    pub backend: &'a mut dyn Backend,
+    pub settings: &'a Settings,
+}
+
+impl Preconditioner<'_> {
+    /// One cycle on the level of `x`: improves `x` towards A x = b (Treister and Haber, algorithms 1 and 2).
+    /// `terms` is scratch.
+    pub fn cycle(&mut self, b: Vector, x: Vector, from_zero: bool, terms: &[Vector]) {
+        let below = x.level + 1;
+        if below == self.settings.levels {
+            return self.smooth(b, x, from_zero, terms, false);
+        }
+        self.smooth(b, x, from_zero, terms, true);
+        let vectors: Vec<Vector> = (0..self.settings.vectors_on(below)).map(|index| Vector { level: below, index }).collect();
+        let (coarse_b, coarse_x) = (vectors[0], vectors[1]);
+        self.backend.restrict(terms[0], coarse_b);
+        self.solve_coarse(coarse_b, coarse_x, &vectors[2..]);
+        self.backend.prolong(coarse_x, x);
+        self.smooth(b, x, false, terms, false);
+    }
+
+    fn solve_coarse(&mut self, b: Vector, x: Vector, spare: &[Vector]) {
+        if self.settings.accelerates(x.level) {
+            return self.two_krylov_steps(b, x, spare);
+        }
+        self.cycle(b, x, true, spare);
+        if self.settings.cycle == Cycle::W && x.level + 1 < self.settings.levels {
+            self.cycle(b, x, false, spare);
+        }
+    }
+
+    /// FGMRES(2) from zero, preconditioned by the cycle. The second direction comes from the first one's residual,
+    /// which spans the same space as Arnoldi's vector and needs no scalar from the host.
+    fn two_krylov_steps(&mut self, b: Vector, x: Vector, spare: &[Vector]) {
+        let (image, residual, second, terms) = (spare[0], spare[1], spare[2], &spare[3..]);
+        self.cycle(b, x, true, terms);
+        self.backend.apply(x, image);
+        self.backend.fit(b, &[image]);
+        if self.backend.begin_branch(x.level, GOOD_ENOUGH) {
+            self.backend.combine_fitted(Some(b), &[image], residual);
+            self.cycle(residual, second, true, terms);
+            let second_image = residual;
+            self.backend.apply(second, second_image);
+            self.backend.fit(b, &[image, second_image]);
+        }
+        self.backend.end_branch();
+        self.backend.combine_fitted(None, &[x, second], x);
+    }
+
+    /// More steps than one relaxation can take restart it.
+    fn smooth(&mut self, b: Vector, x: Vector, mut from_zero: bool, terms: &[Vector], keep_residual: bool) {
+        let weights = match self.settings.smoother {
+            Smoother::Gmres => Weights::Minimal,
+            Smoother::Jacobi => Weights::Damped(DAMPING[x.level.min(1)]),
+        };
+        let mut left = self.settings.steps_on(x.level);
+        while left > 0 {
+            let steps = left.div_ceil(left.div_ceil(MAX_STEPS));
+            left -= steps;
+            let (terms, keep_residual) = (&terms[..=steps], keep_residual && left == 0);
+            self.backend.relax(&Relaxation { b, x, from_zero, terms, weights, keep_residual });
+            from_zero = false;
+        }
+    }
+}

@@ -1,0 +1,35 @@
+//! Stopping on what the user asked for. Far points converge last, so a small residual does not vouch for them.
+
+use num_complex::{Complex32, Complex64};
+
+/// Groups of values read from a field. Each group must settle on its own.
+pub(crate) type Readings = Vec<Vec<Complex64>>;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Watch<'a> {
+    /// Reads the field of the problem with this index. It is linear in the field.
+    pub read: &'a (dyn Fn(usize, &[Complex32]) -> Readings + Sync),
+    /// The relative error that the iteration may leave in each group.
+    pub error: f64,
+}
+
+/// One problem's readings so far, each with the residual at the time.
+#[derive(Default)]
+pub(super) struct Record(Vec<(f64, Readings)>);
+
+impl Record {
+    /// Notes `readings`, and estimates their error. The error is taken to fall like the residual: if that has
+    /// fallen by q since an earlier reading, q / (1 − q) of the change since then is still to come.
+    pub fn error(&mut self, residual: f64, readings: Readings) -> f64 {
+        let earlier = self.0.iter().rev().find(|earlier| residual < 0.6 * earlier.0);
+        let error = earlier.map_or(10.0 * residual, |(before, earlier)| {
+            let change = |(now, then): (&Vec<Complex64>, &Vec<Complex64>)| {
+                let change: f64 = now.iter().zip(then).map(|(now, then)| (now - then).norm_sqr()).sum();
+                (change / now.iter().map(Complex64::norm_sqr).sum::<f64>().max(f64::MIN_POSITIVE)).sqrt()
+            };
+            readings.iter().zip(earlier).map(change).fold(0.0, f64::max) * residual / (before - residual)
+        });
+        self.0.push((residual, readings));
+        error
+    }
+}
