@@ -2,11 +2,11 @@
 
 use num_complex::{Complex32, Complex64};
 
-use crate::precision::{narrow, widen};
 use super::least_squares::minimise;
 use super::{Backend, Layout, Relaxation, Vector, Weights};
 use crate::error::Result;
 use crate::grid::Shape;
+use crate::precision::{narrow, widen};
 use crate::stencil::Operator;
 
 type Values = Vec<Complex64>;

@@ -50,7 +50,8 @@ impl TravelTime {
             return [0.5 * (at(1) - at(-1)) * inverse, (at(1) - 2.0 * at(0) + at(-1)) * inverse * inverse];
         }
         let inward = if node[axis] == 0 { 1 } else { -1 };
-        let second = if count < 4 { 0.0 } else { 2.0 * at(0) - 5.0 * at(inward) + 4.0 * at(2 * inward) - at(3 * inward) };
+        let second =
+            if count < 4 { 0.0 } else { 2.0 * at(0) - 5.0 * at(inward) + 4.0 * at(2 * inward) - at(3 * inward) };
         [inward as f64 * (at(inward) - at(0)) * inverse, second * inverse * inverse]
     }
 

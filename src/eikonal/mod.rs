@@ -1,5 +1,6 @@
 //! Factored fast marching.
 
+mod derivatives;
 mod march;
 mod node;
 mod queue;
@@ -7,4 +8,5 @@ mod queue;
 mod tests;
 mod upwind;
 
+pub(crate) use derivatives::TravelTime;
 pub(crate) use march::{march, march_bytes_per_node};

@@ -31,6 +31,8 @@ pub struct Model {
     quality: Option<Quality>,
     /// The least and the greatest velocity.
     pub(crate) range: [f64; 2],
+    /// The greatest density over the least.
+    pub(crate) density_contrast: f64,
 }
 
 impl Model {
@@ -53,7 +55,7 @@ impl Model {
         }
         let (velocity, range) = positive("velocity", velocity, f32::MAX)?;
         let grid = Grid { shape: Shape(shape), spacing: steps, origin: [0.0; 3] };
-        Ok(Model { grid, velocity, density: None, quality: None, range })
+        Ok(Model { grid, velocity, density: None, quality: None, range, density_contrast: 1.0 })
     }
 
     /// Places sample 0 at `origin`, in metres.
@@ -69,7 +71,8 @@ impl Model {
     /// Adds a density for each sample. Only its ratios matter, so any unit will do.
     pub fn with_density(mut self, density: ArrayD<f32>) -> Result<Self> {
         self.check_shape("density", &density)?;
-        self.density = Some(positive("density", density, f32::MAX)?.0);
+        let (density, [least, greatest]) = positive("density", density, f32::MAX)?;
+        (self.density, self.density_contrast) = (Some(density), greatest / least);
         Ok(self)
     }
 
@@ -131,6 +134,18 @@ impl Model {
             Some(Quality::Uniform(q)) => q.recip(),
             Some(Quality::Samples(samples)) => flat(samples)[index].recip(),
         }
+    }
+
+    /// 1/Q at any point.
+    pub(crate) fn loss_at(&self, point: Point) -> f64 {
+        self.grid.corners(point).iter().map(|&(index, weight)| weight * f64::from(self.loss(index))).sum()
+    }
+
+    /// The memory that the samples take.
+    pub(crate) fn bytes(&self) -> f64 {
+        let arrays =
+            1 + usize::from(self.density.is_some()) + usize::from(matches!(self.quality, Some(Quality::Samples(_))));
+        (4 * arrays * self.velocity.len()) as f64
     }
 
     /// 1/ρ at any point; 1 without a density.

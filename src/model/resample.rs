@@ -169,7 +169,8 @@ fn scatter(read: &impl Fn(usize, &mut [f32]), start: usize, inner: usize, column
 
 #[inline(always)]
 fn dot(weights: &[f32], values: &[f32]) -> f32 {
-    let ((weights, last_weights), (values, last_values)) = (weights.as_chunks::<8>(), values[..weights.len()].as_chunks::<8>());
+    let ((weights, last_weights), (values, last_values)) =
+        (weights.as_chunks::<8>(), values[..weights.len()].as_chunks::<8>());
     let mut sums = [0.0; 8];
     for (weights, values) in weights.iter().zip(values) {
         (0..8).for_each(|lane| sums[lane] += weights[lane] * values[lane]);

@@ -12,9 +12,12 @@ use rayon::prelude::*;
 use super::I;
 use crate::eikonal::TravelTime;
 use crate::grid::{Grid, Offset, along};
-use crate::options::AdrForm;
+use crate::options::{AdrForm, Top};
 use crate::precision::{narrow, widen};
 use crate::stencil::{Coupling, Operator, Pattern, Split, fill_planes};
+
+/// The nodes from the source within which a corrected right-hand side takes up the stencil's error.
+pub(super) const SOURCE_RADIUS: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Face {
@@ -26,6 +29,17 @@ pub(crate) enum Face {
     Sommerfeld,
     /// ∂a/∂n = 0: the first arrival leaves at any angle.
     Outflow,
+}
+
+impl Face {
+    /// The face for a top, with `absorbing` for an absorbing one.
+    pub fn of_top(top: Top, absorbing: Face) -> Face {
+        match top {
+            Top::Absorbing => absorbing,
+            Top::Rigid => Face::Neumann,
+            Top::Free => Face::Dirichlet,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -59,8 +73,9 @@ pub(crate) struct Equation<'a> {
     pub top: Face,
     pub other_faces: Face,
     pub form: AdrForm,
-    /// Whether Δτ multiplies the mean of the 2d neighbours, as in the paper, or the node itself.
-    pub averaged: bool,
+    /// In the paper Δτ multiplies the mean of the 2d neighbours. Otherwise it multiplies the node itself, and the
+    /// stencil is made exact for the amplitude's geometrical spreading.
+    pub as_published: bool,
 }
 
 /// A row's entries along one axis, from two nodes back to two ahead.
@@ -132,11 +147,15 @@ impl Equation<'_> {
         let eikonal = if node == self.time.source { 0.0 } else { misfit };
         let mut diagonal = omega * omega * Complex64::new(eikonal, f64::from(self.loss[index]) * slowness * slowness);
         let spreading = if self.form == AdrForm::Laplacian { omega * laplacian } else { 0.0 };
-        let to_neighbours = if self.averaged { spreading / (2 * grid.shape.dimension()) as f64 } else { 0.0 };
-        diagonal.im += if self.averaged { 0.0 } else { spreading };
+        let to_neighbours = if self.as_published { spreading / (2 * grid.shape.dimension()) as f64 } else { 0.0 };
+        diagonal.im += if self.as_published { 0.0 } else { spreading };
         // ∇τ turns round within a node of the source, so there is no upwind side there.
         let near = (0..3).all(|axis| node[axis].abs_diff(self.time.source[axis]) <= 1);
         let advection = if near { Advection::Central } else { advection };
+
+        if !self.as_published {
+            diagonal -= self.spreading_error(node, gradient, advection);
+        }
 
         let mut lines = [[Complex64::ZERO; 5]; 3];
         for &axis in grid.shape.axes() {
@@ -166,6 +185,37 @@ impl Equation<'_> {
             diagonal += line[2];
         }
         (diagonal, lines)
+    }
+
+    /// What the stencil gets wrong of s = r^{−(d − 1)/2}, over s. Left in, it would add up along a ray to a few
+    /// percent on any grid. Close to the source the right-hand side takes it up instead.
+    #[inline]
+    fn spreading_error(&self, node: [usize; 3], gradient: [f64; 3], advection: Advection) -> Complex64 {
+        const NEGLIGIBLE_BEYOND: f64 = 64.0;
+        let (grid, omega) = (&self.time.grid, self.omega);
+        let steps = crate::grid::distance(node.map(|i| i as f64), self.time.source.map(|i| i as f64));
+        let share = (2.0 * steps / SOURCE_RADIUS as f64 - 1.0).min(1.0);
+        if share <= 0.0 || steps > NEGLIGIBLE_BEYOND {
+            return Complex64::ZERO;
+        }
+        let ((offset, r), power) = (self.time.offset(node), (grid.shape.dimension() - 1) as f64 / 2.0);
+        let turning = if self.form == AdrForm::Divergence { self.time.factor[grid.shape.index(node)] } else { 0.0 };
+        let radial: f64 = (0..3).map(|axis| gradient[axis] * offset[axis] / r).sum();
+        let mut error = Complex64::new(power * (1.0 - power) / (r * r), 2.0 * omega * power * (radial - turning) / r);
+        for &axis in grid.shape.axes() {
+            let (h, x) = (grid.spacing[axis], offset[axis]);
+            let weights = difference(advection, gradient[axis], [node[axis], grid.shape.0[axis] - 1 - node[axis]]);
+            for ((steps, weight), second) in (-2..=2).zip(weights).zip([0.0, -1.0, 2.0, -1.0, 0.0]) {
+                if weight != 0.0 || second != 0.0 {
+                    let moved = x + f64::from(steps) * h;
+                    let inverse = (r * r - x * x + moved * moved).sqrt().recip();
+                    let ratio = if power == 1.0 { r * inverse } else { (r * inverse).sqrt() };
+                    let speed = 2.0 * gradient[axis] + turning * (moved * inverse - x / r);
+                    error += Complex64::new(second / (h * h), omega * weight / h * speed) * ratio;
+                }
+            }
+        }
+        error * share
     }
 
     /// ∂τ along `axis`, `steps` nodes from `node`; extrapolated to a ghost node.

@@ -7,7 +7,7 @@ use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
 
 use super::I;
-use super::adr::{Advection, Equation, Face, least_spacing, row_scale};
+use super::adr::{Advection, Equation, Face, SOURCE_RADIUS, least_spacing, row_scale};
 use super::points::{Probe, resample_complex, rows_between};
 use crate::eikonal::TravelTime;
 use crate::grid::{Grid, Point, Shape, distance};
@@ -19,9 +19,6 @@ use crate::stencil::{Field, Sparse};
 
 /// Nodes outside the model for the upwind scheme, which needs no sponge.
 pub(crate) const PADDING: usize = 6;
-
-/// The source's correction fades out between half this many spacings from it and this many.
-const CORRECTED: usize = 8;
 
 /// A grid of about this `spacing` with a node on `source`, and `padding` nodes beyond each absorbing face.
 pub(crate) fn grid(model: &Model, source: Point, spacing: f64, padding: usize, top: Top) -> Grid {
@@ -55,10 +52,10 @@ pub(crate) fn losses(model: &Model, grid: &Grid, sponge: Option<f64>) -> Vec<f32
     }
     let extent = model.grid.extent();
     at_nodes(grid, |point| {
-        let outside = |axis: usize| (point[axis] - model.grid.origin[axis] - extent[axis] / 2.0).abs() - extent[axis] / 2.0;
+        let outside =
+            |axis: usize| (point[axis] - model.grid.origin[axis] - extent[axis] / 2.0).abs() - extent[axis] / 2.0;
         let open = |width: f64| (0..3).map(|axis| 1.0 - (outside(axis) / width).clamp(0.0, 1.0).powi(3)).product();
-        let own: f64 = model.grid.corners(point).iter().map(|&(index, w)| w * f64::from(model.loss(index))).sum();
-        own + 1.0 - sponge.map_or(1.0, open)
+        model.loss_at(point) + 1.0 - sponge.map_or(1.0, open)
     })
 }
 
@@ -103,7 +100,7 @@ impl Spreading {
 pub(crate) fn corrected_source(equation: &Equation, advection: Advection) -> Sparse {
     let TravelTime { grid, source, factor } = equation.time;
     // Two nodes more on every side keep the patch's own faces out of the rows that are used.
-    let middle = grid.shape.0.map(|count| if count > 1 { CORRECTED + 2 } else { 0 });
+    let middle = grid.shape.0.map(|count| if count > 1 { SOURCE_RADIUS + 2 } else { 0 });
     let patch = Grid { shape: Shape(middle.map(|half| 2 * half + 1)), ..*grid };
     let (nodes, slowness) = (patch.shape.nodes(), factor[grid.shape.index(*source)]);
     let time = TravelTime { grid: patch, source: middle, factor: vec![slowness; nodes] };
@@ -117,15 +114,17 @@ pub(crate) fn corrected_source(equation: &Equation, advection: Advection) -> Spa
     };
     let spreading = Spreading::new(equation);
     let values = patch.shape.iter().map(|node| narrow(spreading.at(time.offset(node).1))).collect();
-    let image = uniform.operator(advection, false).residual(&Sparse::default(), &Field { values, ..Field::default() }, -1.0);
+    let image =
+        uniform.operator(advection, false).residual(&Sparse::default(), &Field { values, ..Field::default() }, -1.0);
 
     let mirror = if equation.top == Face::Neumann && source[2] == 0 { 2.0 } else { 1.0 };
     let entry = |(node, value): ([usize; 3], Complex32)| {
         let steps = [0, 1, 2].map(|axis| node[axis] as isize - middle[axis] as isize);
-        let fade = (2.0 - 2.0 * distance(steps.map(|step| step as f64), [0.0; 3]) / CORRECTED as f64).min(1.0);
-        let target = grid.shape.neighbour(*source, steps).filter(|target| target[2] > 0 || equation.top != Face::Dirichlet)?;
-        let scale = mirror * fade * row_scale(grid, target) / row_scale(&patch, node);
-        (fade > 0.0).then(|| (grid.shape.index(target), widen(value) * scale))
+        let near = distance(steps.map(|step| step as f64), [0.0; 3]) < SOURCE_RADIUS as f64;
+        let target =
+            grid.shape.neighbour(*source, steps).filter(|target| target[2] > 0 || equation.top != Face::Dirichlet)?;
+        let scale = mirror * row_scale(grid, target) / row_scale(&patch, node);
+        near.then(|| (grid.shape.index(target), widen(value) * scale))
     };
     Sparse::new(patch.shape.iter().zip(image).filter_map(entry).collect())
 }

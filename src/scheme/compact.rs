@@ -26,8 +26,7 @@ use crate::options::Top;
 use crate::precision::{narrow, widen};
 use crate::stencil::{Coupling, Operator, Pattern, Plane, Sparse, Split};
 
-pub(crate) struct Compact<'a> {
-    pub(super) model: &'a Model,
+pub(crate) struct Compact {
     pub(super) grid: Grid,
     top: Top,
     pub(super) medium: Medium,
@@ -45,8 +44,8 @@ pub(super) fn corners(shape: Shape, span: Offset) -> Vec<usize> {
     Shape(span.map(|side| 1 + side as usize)).iter().map(|corner| shape.index(corner)).collect()
 }
 
-impl<'a> Compact<'a> {
-    pub fn new(model: &'a Model, frequency: f64, spacing: f64, layer: &Layer, top: Top, standard: bool) -> Self {
+impl Compact {
+    pub fn new(model: &Model, frequency: f64, spacing: f64, layer: &Layer, top: Top, standard: bool) -> Self {
         let grid = layer.grid(model, spacing);
         let mut factors = [0, 1, 2].map(|axis| {
             let count = grid.shape.0[axis];
@@ -61,7 +60,7 @@ impl<'a> Compact<'a> {
         let (dispersion, pattern): (&Dispersion, _) =
             if standard { (&STANDARD, Pattern::edges(grid.shape)) } else { (&COMPACT, Pattern::boxes(grid.shape)) };
         let gain = medium.sigma.par_iter().map(|&sigma| dispersion.gain(sigma)).collect();
-        Compact { model, grid, top, medium, dispersion, pattern, factors, gain }
+        Compact { grid, top, medium, dispersion, pattern, factors, gain }
     }
 
     /// For the boxes of `span` that start at the nodes (x, y, ·): all of their terms' weight but the corners' sum of
@@ -105,7 +104,12 @@ impl<'a> Compact<'a> {
 
     fn nodal(&self, order: usize) -> Vec<Complex32> {
         let series = &self.dispersion.coefficients[order];
-        self.medium.sigma.par_iter().enumerate().map(|(index, &sigma)| series.at(sigma) * self.medium.buoyancy(index)).collect()
+        self.medium
+            .sigma
+            .par_iter()
+            .enumerate()
+            .map(|(index, &sigma)| series.at(sigma) * self.medium.buoyancy(index))
+            .collect()
     }
 
     fn row(&self, axis: usize, x: f64) -> Row {
@@ -117,7 +121,7 @@ impl<'a> Compact<'a> {
     }
 
     /// The weights along `axis` for `point`, before they are folded.
-    fn weights(&self, axis: usize, point: Point) -> Vec<(isize, f64)> {
+    fn weights(&self, model: &Model, axis: usize, point: Point) -> Vec<(isize, f64)> {
         if self.grid.shape.0[axis] == 1 {
             return vec![(0, 1.0)];
         }
@@ -126,15 +130,15 @@ impl<'a> Compact<'a> {
 
     /// A unit source's weights through the filter M, before they are divided by M's value on the wave and multiplied
     /// by g.
-    pub(super) fn spread(&self, point: Point) -> Sparse {
+    pub(super) fn spread(&self, model: &Model, point: Point) -> Sparse {
         let (shape, [m1, m2]) = (self.grid.shape, self.dispersion.filter_weights);
         let rows = [0, 1, 2].map(|axis| {
-            let weights = self.weights(axis, point);
+            let weights = self.weights(model, axis, point);
             let second = weights.iter().flat_map(|&(node, w)| [(node - 1, w), (node, -2.0 * w), (node + 1, w)]);
             [self.fold(axis, weights.iter().copied()), self.fold(axis, second)]
         });
-        let relative = self.model.densities().map_or(1.0, |samples| samples[0].into());
-        let strength = self.model.buoyancy_at(point) * relative * self.grid.spacing[0].powi(2 - shape.dimension() as i32);
+        let relative = model.densities().map_or(1.0, |samples| samples[0].into());
+        let strength = model.buoyancy_at(point) * relative * self.grid.spacing[0].powi(2 - shape.dimension() as i32);
         let mut entries = Vec::new();
         for span in [[0; 3]].into_iter().chain(Pattern::boxes(shape).offsets) {
             let weight = strength * [1.0, m1, m2, 0.0][span.iter().sum::<isize>() as usize];
@@ -165,7 +169,7 @@ fn expand(shape: Shape, axis: usize, ends: &mut Plane<f32>, edges: &mut Plane<f3
     edges.par_chunks_mut(PIECE).for_each(|edges| edges.iter_mut().for_each(|edge| *edge = -*edge));
 }
 
-impl Shared for Compact<'_> {
+impl Shared for Compact {
     fn grid(&self) -> &Grid {
         &self.grid
     }
@@ -176,7 +180,8 @@ impl Shared for Compact<'_> {
         let mut planes: Vec<[Plane<f32>; 2]> = spans.iter().map(|_| Default::default()).collect();
         for order in 0..=shape.dimension() {
             let nodal = self.nodal(order);
-            let of_order = planes.iter_mut().zip(&spans).filter(|(_, span)| span.iter().sum::<isize>() == order as isize);
+            let of_order =
+                planes.iter_mut().zip(&spans).filter(|(_, span)| span.iter().sum::<isize>() == order as isize);
             of_order.for_each(|(plane, &span)| *plane = self.boxes(span, &nodal));
         }
         for &axis in shape.axes() {
@@ -203,22 +208,25 @@ impl Shared for Compact<'_> {
         let diagonal = Split::from_fn(shape, |node| {
             let (index, stretch) = (shape.index(node), [0, 1, 2].map(|axis| self.factors[axis][0][node[axis]]));
             let mass = self.dispersion.coefficients[0].at(self.medium.sigma[index].re.abs().into());
-            system.diagonal.at(index) + shift * mass * self.medium.buoyancy(index) * stretch[0] * stretch[1] * stretch[2]
+            system.diagonal.at(index)
+                + shift * mass * self.medium.buoyancy(index) * stretch[0] * stretch[1] * stretch[2]
         });
         Operator { diagonal, ..system.clone() }
     }
 
-    fn source(&self, point: Point) -> Sparse {
-        let spread = self.spread(point);
-        Sparse::new(spread.entries().iter().map(|&(index, weight)| (index, weight * self.source_factor(index))).collect())
+    fn source(&self, model: &Model, point: Point) -> Sparse {
+        let spread = self.spread(model, point);
+        Sparse::new(
+            spread.entries().iter().map(|&(index, weight)| (index, weight * self.source_factor(index))).collect(),
+        )
     }
 
     fn finish(&self, solution: &mut [Complex32]) {
         solution.par_iter_mut().zip(&self.gain).with_min_len(1 << 14).for_each(|(value, gain)| *value *= gain);
     }
 
-    fn probe(&self, point: Point) -> Probe {
-        Probe([0, 1, 2].map(|axis| self.fold(axis, self.weights(axis, point))))
+    fn probe(&self, model: &Model, point: Point) -> Probe {
+        Probe([0, 1, 2].map(|axis| self.fold(axis, self.weights(model, axis, point))))
     }
 
     fn sample(&self, field: &[Complex32], grid: &Grid) -> Vec<Complex32> {

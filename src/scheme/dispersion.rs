@@ -96,7 +96,12 @@ pub(super) static COMPACT: LazyLock<Dispersion> = LazyLock::new(|| {
 /// Plain second differences.
 pub(super) static STANDARD: LazyLock<Dispersion> = LazyLock::new(|| {
     let (zero, one) = (Series::from_fn(|_| 0.0), monomial(0));
-    Dispersion { coefficients: [monomial(1), one, zero, zero], gain_squared: one, filter: one, filter_weights: [0.0; 2] }
+    Dispersion {
+        coefficients: [monomial(1), one, zero, zero],
+        gain_squared: one,
+        filter: one,
+        filter_weights: [0.0; 2],
+    }
 });
 
 impl Dispersion {

@@ -47,7 +47,8 @@ impl Filter<'_> {
             return vec![Row::unit(0)];
         }
         let step = self.grid.spacing[axis] / samples.spacing[axis] * parts as f64;
-        let first = samples.coordinates(self.grid.origin)[axis] * parts as f64 + if on_edges { step / 2.0 } else { 0.0 };
+        let first =
+            samples.coordinates(self.grid.origin)[axis] * parts as f64 + if on_edges { step / 2.0 } else { 0.0 };
         let positions = (0..self.grid.shape.0[axis]).map(|node| first + node as f64 * step);
         let kernel = |offset: f64| match on_edges {
             true => (0..8).map(|point| sinc.at(offset / step + (f64::from(point) - 3.5) / 8.0)).sum(),
@@ -103,7 +104,10 @@ fn along_lines(shape: Shape, values: &[f32], axis: usize, map: impl Fn(Shape, &[
     }
     let block = |y: usize| values.chunks(nz).skip(y).step_by(ny).flatten().copied().collect::<Vec<f32>>();
     let blocks: Vec<Vec<f32>> = (0..ny).into_par_iter().map(|y| map(Shape([nx, 1, nz]), &block(y))).collect();
-    (0..blocks[0].len() / nz).flat_map(|x| blocks.iter().flat_map(move |block| &block[x * nz..][..nz])).copied().collect()
+    (0..blocks[0].len() / nz)
+        .flat_map(|x| blocks.iter().flat_map(move |block| &block[x * nz..][..nz]))
+        .copied()
+        .collect()
 }
 
 impl Medium {
@@ -123,7 +127,8 @@ impl Medium {
         };
         let slices = rows.each_ref().map(Vec::as_slice);
         let real = resample(model.grid.shape, compliance, slices);
-        let imaginary = matches!(model.quality(), Some(Quality::Samples(_))).then(|| resample(model.grid.shape, lossy, slices));
+        let imaginary =
+            matches!(model.quality(), Some(Quality::Samples(_))).then(|| resample(model.grid.shape, lossy, slices));
         let density = model.densities().map(|samples| filter.density(samples, &rows));
 
         let scale = (omega * grid.spacing[0] / f64::from(slowest)).powi(2) as f32;

@@ -14,6 +14,7 @@ pub(crate) mod points;
 use num_complex::{Complex32, Complex64};
 
 use crate::grid::{Grid, Point};
+use crate::model::Model;
 use crate::stencil::{Operator, Sparse};
 use points::Probe;
 
@@ -27,13 +28,13 @@ pub(crate) trait Shared: Sync {
     fn shifted(&self, system: &Operator, shift: f64) -> Operator;
 
     /// The right-hand side of a unit source.
-    fn source(&self, point: Point) -> Sparse;
+    fn source(&self, model: &Model, point: Point) -> Sparse;
 
     /// Turns a solution of the system into u at the nodes.
     fn finish(&self, _solution: &mut [Complex32]) {}
 
     /// Interpolates u at `point`.
-    fn probe(&self, point: Point) -> Probe;
+    fn probe(&self, model: &Model, point: Point) -> Probe;
 
     /// Interpolates u at all nodes of `grid`.
     fn sample(&self, field: &[Complex32], grid: &Grid) -> Vec<Complex32>;

@@ -7,7 +7,7 @@ use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
 
 use super::Shared;
-use super::adr::{Face, least_spacing, row_scale};
+use super::adr::{least_spacing, row_scale};
 use super::points::{Probe, resample_complex, rows_between};
 use crate::grid::{Grid, Point, Shape};
 use crate::model::Model;
@@ -21,7 +21,8 @@ pub(crate) const LAYER: usize = 25;
 /// The grid of `shape` nodes over the model.
 pub(crate) fn grid(model: &Model, shape: Shape) -> Grid {
     let extent = model.grid.extent();
-    let spacing = [0, 1, 2].map(|axis| if shape.0[axis] == 1 { 1.0 } else { extent[axis] / (shape.0[axis] - 1) as f64 });
+    let spacing =
+        [0, 1, 2].map(|axis| if shape.0[axis] == 1 { 1.0 } else { extent[axis] / (shape.0[axis] - 1) as f64 });
     if shape == model.grid.shape { model.grid } else { Grid { shape, spacing, origin: model.grid.origin } }
 }
 
@@ -91,14 +92,6 @@ impl<'a> Paper<'a> {
         self.at_nodes(|node| self.loss(node))
     }
 
-    pub fn top_face(&self) -> Face {
-        match self.top {
-            Top::Absorbing => Face::Sommerfeld,
-            Top::Rigid => Face::Neumann,
-            Top::Free => Face::Dirichlet,
-        }
-    }
-
     /// One part of a diagonal: `entry(node, k)` under the row's scale, with k = ωκ.
     fn plane(&self, entry: impl Fn([usize; 3], f64) -> f64 + Sync) -> Arc<Plane<f32>> {
         let (shape, mut plane) = (self.grid.shape, Plane::zeros(self.grid.shape));
@@ -117,7 +110,8 @@ impl<'a> Paper<'a> {
     fn damping(&self, shift: f64) -> Arc<Plane<f32>> {
         let faces = [0, 1, 2].map(|axis| -> Vec<f64> {
             let count = self.grid.shape.0[axis];
-            let absorbs = |node| count > 1 && (node + 1 == count || node == 0 && (axis < 2 || self.top == Top::Absorbing));
+            let absorbs =
+                |node| count > 1 && (node + 1 == count || node == 0 && (axis < 2 || self.top == Top::Absorbing));
             (0..count).map(|node| if absorbs(node) { 2.0 / self.grid.spacing[axis] } else { 0.0 }).collect()
         });
         self.plane(|node, k| k * k * (self.loss(node) + shift) + k * (0..3).map(|a| faces[a][node[a]]).sum::<f64>())
@@ -153,12 +147,12 @@ impl Shared for Paper<'_> {
     }
 
     /// One over the volume of the nearest node's cell.
-    fn source(&self, point: Point) -> Sparse {
+    fn source(&self, _: &Model, point: Point) -> Sparse {
         let strength = least_spacing(&self.grid).powi(2) / self.grid.spacing.iter().product::<f64>();
         Sparse::new(vec![(self.grid.shape.index(self.grid.nearest(point)), Complex64::from(strength))])
     }
 
-    fn probe(&self, point: Point) -> Probe {
+    fn probe(&self, _: &Model, point: Point) -> Probe {
         Probe::cubic(&self.grid, point)
     }
 

@@ -53,14 +53,17 @@ pub(super) fn sinc_weights(x: f64) -> impl Iterator<Item = (isize, f64)> {
 pub(super) fn rows_between(from: &Grid, to: &Grid, row: impl Fn(usize, f64) -> Row) -> [Vec<Row>; 3] {
     [0, 1, 2].map(|axis| {
         let at = |node: usize| from.coordinates(to.position([node; 3]))[axis];
-        (0..to.shape.0[axis]).map(|node| if from.shape.0[axis] == 1 { Row::unit(0) } else { row(axis, at(node)) }).collect()
+        (0..to.shape.0[axis])
+            .map(|node| if from.shape.0[axis] == 1 { Row::unit(0) } else { row(axis, at(node)) })
+            .collect()
     })
 }
 
 /// [`resample`] for a complex array.
 pub(super) fn resample_complex(shape: Shape, field: &[Complex32], rows: &[Vec<Row>; 3]) -> Vec<Complex32> {
     let part = |pick: fn(&Complex32) -> f32| {
-        let read = |start: usize, out: &mut [f32]| out.iter_mut().zip(&field[start..]).for_each(|(out, v)| *out = pick(v));
+        let read =
+            |start: usize, out: &mut [f32]| out.iter_mut().zip(&field[start..]).for_each(|(out, v)| *out = pick(v));
         resample(shape, read, rows.each_ref().map(Vec::as_slice))
     };
     let (re, im) = (part(|value| value.re), part(|value| value.im));

@@ -61,7 +61,8 @@ impl Preconditioner<'_> {
             return self.smooth(b, x, from_zero, terms, false);
         }
         self.smooth(b, x, from_zero, terms, true);
-        let vectors: Vec<Vector> = (0..self.settings.vectors_on(below)).map(|index| Vector { level: below, index }).collect();
+        let vectors: Vec<Vector> =
+            (0..self.settings.vectors_on(below)).map(|index| Vector { level: below, index }).collect();
         let (coarse_b, coarse_x) = (vectors[0], vectors[1]);
         self.backend.restrict(terms[0], coarse_b);
         self.solve_coarse(coarse_b, coarse_x, &vectors[2..]);

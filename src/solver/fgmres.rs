@@ -121,7 +121,8 @@ pub(super) fn restart_cycle(
             let weights: Vec<_> = unfinished.iter().map(|weights| padded(weights.iter().copied(), steps + 1)).collect();
             backend.combine(&(0..=steps).map(basis).collect::<Vec<_>>(), &weights, v);
         }
-        let terms: Vec<Vector> = [w].into_iter().chain((direction(RESTART).index..vectors(settings)).map(fine)).collect();
+        let terms: Vec<Vector> =
+            [w].into_iter().chain((direction(RESTART).index..vectors(settings)).map(fine)).collect();
         Preconditioner { backend, settings }.cycle(v, z, true, &terms);
         backend.apply(z, w);
         steps += 1;

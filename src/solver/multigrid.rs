@@ -48,7 +48,8 @@ impl Multigrid {
         drop(exact);
         settings.levels = operators.len();
         let vectors = |level| if level == 0 { fgmres::vectors(&settings) } else { settings.vectors_on(level) };
-        let levels = operators.into_iter().enumerate().map(|(level, operator)| Level { operator, vectors: vectors(level) });
+        let levels =
+            operators.into_iter().enumerate().map(|(level, operator)| Level { operator, vectors: vectors(level) });
         let backend = machine.build(&Layout { system: system.clone(), levels: levels.collect(), members })?;
         Ok(Multigrid { backend, settings, system, members })
     }
@@ -112,7 +113,8 @@ impl Multigrid {
             fgmres::restart_cycle(self.backend.as_mut(), &self.settings, &mut courses, &mut stepped)?;
             for member in running {
                 let (course, outcome) = (&mut courses[member], &mut states[member].outcome);
-                let watch = stop.watch.filter(|_| outcome.field.values.is_empty() && course.residual < 30.0 * course.goal);
+                let watch =
+                    stop.watch.filter(|_| outcome.field.values.is_empty() && course.residual < 30.0 * course.goal);
                 if watch.is_some() || !course.is_running() {
                     self.backend.download(SOLUTION, member, &mut buffers[member])?;
                 }

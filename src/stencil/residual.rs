@@ -3,8 +3,8 @@
 use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
 
-use crate::precision::{narrow, widen};
 use super::{Operator, Tap};
+use crate::precision::{narrow, widen};
 
 /// A right-hand side: the nodes where it is not zero, in rising order, and its values there.
 #[derive(Clone, Debug, Default)]

@@ -1,13 +1,31 @@
 //! Picks the scheme and grid, runs sources × frequencies, and reports.
 
+mod answer;
+mod check;
+mod design;
+mod footprint;
+mod job;
+mod marched;
 mod report;
+mod resolution;
+mod section;
+mod shared;
+mod smoothness;
+mod stream;
+mod traveltime;
+mod trial;
+mod verify;
 
-use ndarray::ArrayD;
-
-use crate::error::Result;
+use crate::backend::Machine;
+use crate::backend::gpu::Device;
+use crate::error::{Result, refuse};
+use crate::grid::Grid;
+use crate::memory;
 use crate::model::Model;
-use crate::options::{Options, Order};
+use crate::options::{Backend, Method, Options};
+pub use job::Job;
 pub use report::{FrequencyPlan, Plan, Progress, Report, Sampling, Solution, SolveReport, Solved};
+pub use traveltime::traveltime;
 
 /// What to compute: every source at every frequency, at every receiver. Points are x, (y,) z in metres.
 #[derive(Clone, Debug, Default, PartialEq, serde::Serialize)]
@@ -48,40 +66,44 @@ pub trait Observer: Send {
 
 impl Observer for () {}
 
-/// A checked and planned survey, ready to run.
-pub struct Job<'a> {
-    _model: &'a Model,
-    plan: Plan,
+/// What every solve of a job has in common.
+#[derive(Clone)]
+struct Setting<'a> {
+    model: &'a Model,
+    options: &'a Options,
+    machine: Machine,
+    /// The bytes that may be taken beside the model.
+    memory: f64,
+    /// Where wavefields are wanted.
+    sampling: Option<Grid>,
 }
 
-impl<'a> Job<'a> {
-    /// Checks the input, chooses back end, schemes and grids, and refuses what does not fit the memory.
-    pub fn new(_model: &'a Model, _survey: &'a Survey, _options: &'a Options) -> Result<Self> {
-        todo!()
+impl<'a> Setting<'a> {
+    fn new(model: &'a Model, options: &'a Options) -> Result<Self> {
+        let machine = match options.backend {
+            Backend::Auto if options.method != Method::Direct => Device::hardware().map_or(Machine::Cpu, Machine::Gpu),
+            Backend::Auto | Backend::Cpu => Machine::Cpu,
+            Backend::Gpu => Machine::Gpu(Device::any()?),
+            Backend::Reference => Machine::Reference,
+        };
+        let memory =
+            options.memory.map_or_else(|| memory::available() as f64, |all| (all as f64 - model.bytes()).max(0.0));
+        Ok(Setting { model, options, machine, memory, sampling: None })
     }
+}
 
-    /// What the job will do.
-    pub fn plan(&self) -> &Plan {
-        &self.plan
-    }
-
-    /// Solves, and hands each result to `observer` without keeping it.
-    pub fn stream(&self, _observer: &mut dyn Observer) -> Result<()> {
-        todo!()
-    }
-
-    /// Solves, and keeps all results. `observer` is told of progress only. A solve that does not converge is an error.
-    pub fn collect(&self, _observer: &mut dyn Observer) -> Result<Solution> {
-        todo!()
+/// Runs `work` on a pool of the options' threads. Starting inside the pool keeps every hand-over between them cheap.
+fn in_pool<T: Send>(options: &Options, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    let Some(threads) = options.threads.filter(|&threads| threads != rayon::current_num_threads()) else {
+        return rayon::scope(|_| work());
+    };
+    match rayon::ThreadPoolBuilder::new().num_threads(threads).build() {
+        Ok(pool) => pool.install(work),
+        Err(error) => refuse!("{threads} threads cannot be started ({error}); lower --threads"),
     }
 }
 
 /// Solves a survey in memory. [`Job`] offers a plan, progress and streaming.
 pub fn solve(model: &Model, survey: &Survey, options: &Options) -> Result<Solution> {
     Job::new(model, survey, options)?.collect(&mut ())
-}
-
-/// First-arrival times in seconds from `source`, on the model's samples.
-pub fn traveltime(_model: &Model, _source: &[f64], _order: Order) -> Result<ArrayD<f64>> {
-    todo!()
 }

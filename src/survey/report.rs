@@ -101,6 +101,13 @@ pub struct SolveReport {
     pub warnings: Vec<String>,
 }
 
+impl SolveReport {
+    pub(super) fn require_convergence(&self) -> crate::Result<()> {
+        let &SolveReport { frequency, residual, cycles, .. } = self;
+        if self.converged { Ok(()) } else { Err(crate::Error::NotConverged { frequency, residual, cycles }) }
+    }
+}
+
 /// What a job did.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]

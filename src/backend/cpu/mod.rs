@@ -158,7 +158,8 @@ impl Backend for Cpu {
 
     fn fit(&mut self, target: Vector, basis: &[Vector]) {
         let all: Vec<Vector> = basis.iter().copied().chain([target]).collect();
-        let pairs: Vec<_> = (0..all.len()).flat_map(|j| (0..=j).map(move |i| (i, j))).map(|(i, j)| (all[i], all[j])).collect();
+        let pairs: Vec<_> =
+            (0..all.len()).flat_map(|j| (0..=j).map(move |i| (i, j))).map(|(i, j)| (all[i], all[j])).collect();
         for_active(&mut self.members, |member| {
             let gram = member.dots(&pairs);
             let (y, misfit) = minimise(basis.len(), |i, j| gram[j * (j + 1) / 2 + i]);

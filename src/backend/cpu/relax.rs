@@ -73,7 +73,8 @@ pub(super) fn relax(
     let later: Vec<Span> = later.iter().map(Values::span).collect();
     let update = Update { stencil, later: &later, y: &y, residual: keep_residual.then_some(&residual), from_zero };
     let (mut x, mut first) = (x.span_mut(), first.span_mut());
-    let tasks: Vec<_> = shares(all).map(|nodes| (x.take_before(nodes.end), first.take_before(nodes.end), nodes)).collect();
+    let tasks: Vec<_> =
+        shares(all).map(|nodes| (x.take_before(nodes.end), first.take_before(nodes.end), nodes)).collect();
     tasks.into_par_iter().for_each(|(x, first, nodes)| update_share(&update, x, first, nodes));
 }
 

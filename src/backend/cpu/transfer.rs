@@ -21,7 +21,8 @@ pub(super) fn restrict(shape: Shape, fine: &[f32], coarse: &mut [f32]) {
 #[inline(always)]
 fn gather(values: &[f32], node: usize, out: &mut [f32]) {
     let length = out.len();
-    let run = |index: usize, weight: f32| match index.checked_mul(length).and_then(|at| values.get(at..)?.get(..length)) {
+    let run = |index: usize, weight: f32| match index.checked_mul(length).and_then(|at| values.get(at..)?.get(..length))
+    {
         Some(run) => (run, weight),
         None => (&values[..length], 0.0),
     };
