@@ -28,6 +28,6 @@ pub use ndarray;
 pub use num_complex::Complex32;
 pub use options::{AdrForm, Backend, Cycle, Method, Options, Order, Scheme, Smoother, Top};
 pub use survey::{
-    FrequencyPlan, Job, Observer, Plan, Progress, Report, Sampling, Solution, SolveReport, Solved, Survey, solve,
-    traveltime,
+    FrequencyPlan, Job, Misfit, Observer, Plan, Progress, Report, Sampling, Solution, SolveReport, Solved, Solver,
+    Survey, misfit_gradient, solve, traveltime,
 };

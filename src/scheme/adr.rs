@@ -234,6 +234,8 @@ fn difference(advection: Advection, slope: f64, room: [usize; 2]) -> [f64; 5] {
     let second = match advection {
         Advection::Upwind(first_order) if upwind > 1 => 1.0 - first_order,
         Advection::Upwind(_) if upwind == 1 => 0.0,
+        // On a face that the wave leaves through, central advection is one-sided too.
+        Advection::Central if upwind > 0 && room.contains(&0) => 0.0,
         _ => return [0.0, -0.5, 0.0, 0.5, 0.0],
     };
     let [far, near, own] = [0.5 * second, -1.0 - second, 1.0 + 0.5 * second];

@@ -63,6 +63,11 @@ impl Compact {
         Compact { grid, top, medium, dispersion, pattern, factors, gain }
     }
 
+    /// The kinds of box, nodes first.
+    pub(super) fn spans(&self) -> impl Iterator<Item = Offset> {
+        [[0; 3]].into_iter().chain(self.pattern.offsets.iter().copied())
+    }
+
     /// For the boxes of `span` that start at the nodes (x, y, ·): all of their terms' weight but the corners' sum of
     /// coefficient/ρ. It is zero for a box that leaves the grid.
     pub(super) fn box_weights(&self, span: Offset, [x, y]: [usize; 2], out: &mut [Complex32]) {
@@ -128,29 +133,38 @@ impl Compact {
         sinc_weights(self.grid.coordinates(point)[axis]).collect()
     }
 
-    /// A unit source's weights through the filter M, before they are divided by M's value on the wave and multiplied
-    /// by g.
+    /// The row of `weights`, and that of their second difference.
+    pub(super) fn filtered_rows(&self, axis: usize, weights: &[(isize, f64)]) -> [Row; 2] {
+        let second = weights.iter().flat_map(|&(node, w)| [(node - 1, w), (node, -2.0 * w), (node + 1, w)]);
+        [self.fold(axis, weights.iter().copied()), self.fold(axis, second)]
+    }
+
+    /// The filter M: weights, and the axes along which each takes second differences.
+    pub(super) fn filter_terms(&self) -> Vec<(f64, Offset)> {
+        let [m1, m2] = self.dispersion.filter_weights;
+        let terms = self.spans().map(|span| ([1.0, m1, m2, 0.0][span.iter().sum::<isize>() as usize], span));
+        terms.filter(|term| term.0 != 0.0).collect()
+    }
+
+    /// h² δ on one node.
+    pub(super) fn unit_strength(&self) -> f64 {
+        self.grid.spacing[0].powi(2 - self.grid.shape.dimension() as i32)
+    }
+
+    /// A unit source's weights through the filter M.
     pub(super) fn spread(&self, model: &Model, point: Point) -> Sparse {
-        let (shape, [m1, m2]) = (self.grid.shape, self.dispersion.filter_weights);
-        let rows = [0, 1, 2].map(|axis| {
-            let weights = self.weights(model, axis, point);
-            let second = weights.iter().flat_map(|&(node, w)| [(node - 1, w), (node, -2.0 * w), (node + 1, w)]);
-            [self.fold(axis, weights.iter().copied()), self.fold(axis, second)]
-        });
+        let rows = [0, 1, 2].map(|axis| self.filtered_rows(axis, &self.weights(model, axis, point)));
         let relative = model.densities().map_or(1.0, |samples| samples[0].into());
-        let strength = model.buoyancy_at(point) * relative * self.grid.spacing[0].powi(2 - shape.dimension() as i32);
+        let strength = model.buoyancy_at(point) * relative * self.unit_strength();
         let mut entries = Vec::new();
-        for span in [[0; 3]].into_iter().chain(Pattern::boxes(shape).offsets) {
-            let weight = strength * [1.0, m1, m2, 0.0][span.iter().sum::<isize>() as usize];
-            if weight != 0.0 {
-                let probe = Probe([0, 1, 2].map(|axis| rows[axis][span[axis] as usize].clone()));
-                entries.extend(probe.entries(shape).map(|(index, w)| (index, Complex64::from(weight * w))));
-            }
+        for (weight, span) in self.filter_terms() {
+            let probe = Probe([0, 1, 2].map(|axis| rows[axis][span[axis] as usize].clone()));
+            entries.extend(probe.entries(self.grid.shape).map(|(index, w)| (index, (strength * weight * w).into())));
         }
         Sparse::new(entries)
     }
 
-    /// What [`Self::spread`] is multiplied by at a node.
+    /// What [`Self::spread`] is multiplied by at a node: g, over M's value on the wave.
     pub(super) fn source_factor(&self, index: usize) -> Complex64 {
         widen(self.gain[index] / self.dispersion.filter.at(self.medium.sigma[index]))
     }
@@ -176,7 +190,7 @@ impl Shared for Compact {
 
     fn system(&self) -> Operator {
         let shape = self.grid.shape;
-        let spans: Vec<Offset> = [[0; 3]].into_iter().chain(self.pattern.offsets.iter().copied()).collect();
+        let spans: Vec<Offset> = self.spans().collect();
         let mut planes: Vec<[Plane<f32>; 2]> = spans.iter().map(|_| Default::default()).collect();
         for order in 0..=shape.dimension() {
             let nodal = self.nodal(order);

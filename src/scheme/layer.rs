@@ -33,16 +33,21 @@ impl Layer {
     pub fn reflecting(model: &Model, top: Top, strength: f64, frequency: f64, spacing: f64, reflection: f64) -> Self {
         let extent = model.grid.extent();
         Self::with(model, top, strength, |axis, side| {
-            let wavenumber = TAU * frequency / fastest_on_face(model, axis, side);
+            let [shortest, wavenumber] = velocities_on_face(model, axis, side).map(|velocity| TAU * frequency / velocity);
             let range = (0..3).filter(|&other| other != axis).map(|other| extent[other].powi(2)).sum::<f64>().sqrt();
             // The outer wall's image of a source lies at twice the layer's complex thickness.
             let decay = |width: usize| {
                 let thickness = width as f64 * spacing * (1.0 + Complex64::from_polar(strength / 3.0, -FRAC_PI_3));
                 -wavenumber * (range * range + 4.0 * thickness * thickness).sqrt().im
             };
-            // The steps of the stretch reflect too.
-            let least = (knob("LEAST", 0.55) * (strength / reflection).cbrt()).ceil().max(5.0) as usize;
-            let mut width = least;
+            let steps_reflect = |width: usize| {
+                let phases = (0..4).map(|part| spacing * (shortest + (wavenumber - shortest) * f64::from(part) / 3.0));
+                phases.map(|phase| head_on_reflection(strength, width, phase.min(2.5))).any(|share| share > reflection)
+            };
+            let mut width = 4;
+            while width < 64 && steps_reflect(width) {
+                width += 1;
+            }
             while decay(width) < -reflection.ln() && width < 1 << 24 {
                 width += width.div_ceil(32);
             }
@@ -82,13 +87,31 @@ impl Layer {
         let depth = |width: usize, room: f64| if width == 0 { 0.0 } else { (1.0 - room / width as f64).max(0.0) };
         let [start, end] = self.widths[axis];
         let depth = depth(start, x).max(depth(end, (count - 1) as f64 - x));
-        1.0 + Complex64::from_polar(self.strength * depth * depth, -FRAC_PI_3)
+        stretch(self.strength, depth)
     }
 }
 
-fn fastest_on_face(model: &Model, axis: usize, side: usize) -> f64 {
+fn stretch(strength: f64, depth: f64) -> Complex64 {
+    1.0 + Complex64::from_polar(strength * depth.max(0.0).powi(2), -FRAC_PI_3)
+}
+
+/// What the discrete layer sends back of a wave that meets it head on with this `phase` a node. The wave is followed
+/// inwards from the rigid outer wall.
+fn head_on_reflection(strength: f64, width: usize, phase: f64) -> f64 {
+    let (mut value, mut flux) = (Complex64::ONE, Complex64::ZERO);
+    for node in (0..=width).rev().map(|node| node as f64) {
+        flux += (2.0 - 2.0 * phase.cos()) * stretch(strength, node / width as f64) * value;
+        value -= flux * stretch(strength, (node - 0.5) / width as f64);
+    }
+    let next = value + flux;
+    ((next - value * Complex64::cis(-phase)) / (next - value * Complex64::cis(phase))).norm()
+}
+
+/// The least and the greatest.
+fn velocities_on_face(model: &Model, axis: usize, side: usize) -> [f64; 2] {
     let (shape, mut face) = (model.grid.shape, model.grid.shape);
     face.0[axis] = 1;
     let start = side * (shape.0[axis] - 1) * shape.strides()[axis];
-    face.iter().map(|node| model.velocities()[start + shape.index(node)]).fold(0.0, f32::max).into()
+    let velocities = face.iter().map(|node| f64::from(model.velocities()[start + shape.index(node)]));
+    velocities.fold([f64::MAX, 0.0], |[least, greatest], velocity| [least.min(velocity), greatest.max(velocity)])
 }

@@ -54,10 +54,6 @@ impl Multigrid {
         Ok(Multigrid { backend, settings, system, members })
     }
 
-    pub fn members(&self) -> usize {
-        self.members
-    }
-
     pub fn take_counts(&mut self) -> GpuCounts {
         self.backend.take_counts().unwrap_or_default()
     }

@@ -42,10 +42,6 @@ pub(crate) struct Field {
 }
 
 impl Field {
-    pub fn at(&self, index: usize) -> Complex64 {
-        widen(self.values[index]) + self.remainder.get(index).copied().map_or(Complex64::ZERO, widen)
-    }
-
     /// Adds `scale` times `correction`, and keeps its array.
     pub fn add(&mut self, mut correction: Vec<Complex32>, scale: f64) {
         if self.values.is_empty() {

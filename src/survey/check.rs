@@ -154,3 +154,17 @@ pub(super) fn notices(model: &Model, survey: &Survey, receivers: &[Point], top: 
     }
     notices
 }
+
+/// The options for `what`, which needs a scheme that takes any right-hand side.
+pub(super) fn for_any_source(options: &Options, what: &str) -> Result<Options> {
+    if options.paper || matches!(options.scheme, Scheme::AdrCentral | Scheme::AdrUpwind) {
+        refuse!(
+            "{what} needs reflections and any right-hand side; leave out --paper, and take --scheme auto, compact or standard"
+        );
+    }
+    if options.verify || options.wavefield {
+        refuse!("--verify and --wavefield do not apply to {what}; leave them out");
+    }
+    let scheme = if options.scheme == Scheme::Auto { Scheme::Compact } else { options.scheme };
+    Ok(Options { scheme, ..options.clone() })
+}

@@ -6,6 +6,8 @@ mod design;
 mod footprint;
 mod job;
 mod marched;
+mod misfit;
+mod prepared;
 mod report;
 mod resolution;
 mod section;
@@ -24,6 +26,8 @@ use crate::memory;
 use crate::model::Model;
 use crate::options::{Backend, Method, Options};
 pub use job::Job;
+pub use misfit::{Misfit, misfit_gradient};
+pub use prepared::Solver;
 pub use report::{FrequencyPlan, Plan, Progress, Report, Sampling, Solution, SolveReport, Solved};
 pub use traveltime::traveltime;
 
