@@ -29,5 +29,5 @@ pub use num_complex::Complex32;
 pub use options::{AdrForm, Backend, Cycle, Method, Options, Order, Scheme, Smoother, Top};
 pub use survey::{
     FrequencyPlan, Job, Misfit, Observer, Plan, Progress, Report, Sampling, Solution, SolveReport, Solved, Solver,
-    Survey, misfit_gradient, solve, traveltime,
+    Survey, check_sources, misfit_gradient, solve, traveltime,
 };

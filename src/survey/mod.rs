@@ -29,7 +29,7 @@ pub use job::Job;
 pub use misfit::{Misfit, misfit_gradient};
 pub use prepared::Solver;
 pub use report::{FrequencyPlan, Plan, Progress, Report, Sampling, Solution, SolveReport, Solved};
-pub use traveltime::traveltime;
+pub use traveltime::{check_sources, traveltime};
 
 /// What to compute: every source at every frequency, at every receiver. Points are x, (y,) z in metres.
 #[derive(Clone, Debug, Default, PartialEq, serde::Serialize)]

@@ -3,13 +3,13 @@
 use ndarray::ArrayD;
 use rayon::prelude::*;
 
-use super::check;
+use super::{Survey, check};
 use crate::eikonal::{march, march_bytes_per_node};
 use crate::error::{Error, Result};
 use crate::grid::distance;
 use crate::memory::{available, readable};
 use crate::model::Model;
-use crate::options::Order;
+use crate::options::{Order, Top};
 
 /// First-arrival times in seconds from `source`, on the model's samples, by factored fast marching.
 pub fn traveltime(model: &Model, source: &[f64], order: Order) -> Result<ArrayD<f64>> {
@@ -28,4 +28,13 @@ pub fn traveltime(model: &Model, source: &[f64], order: Order) -> Result<ArrayD<
         times.iter_mut().enumerate().for_each(|(z, time)| *time *= distance(grid.position([x, y, z]), source));
     });
     Ok(ArrayD::from_shape_vec(model.velocity().shape(), times).expect("a march fills its grid"))
+}
+
+/// The refusals and notices that a job would give for `sources`. It serves the `eikohelm` program, and is no API.
+#[doc(hidden)]
+pub fn check_sources(model: &Model, sources: &[Vec<f64>]) -> Result<Vec<String>> {
+    check::sources(model, sources, Top::Absorbing)?;
+    // Travel times are the limit of high frequencies.
+    let survey = Survey::new(vec![f64::INFINITY], sources.to_vec(), Vec::new());
+    Ok(check::notices(model, &survey, &[], Top::Absorbing))
 }

@@ -108,11 +108,13 @@ fn travel_times_are_distances_over_a_uniform_velocity() {
     );
 
     let before = scratch.files("out");
-    scratch.run(&format!("{command} --source 9000,0 --overwrite")).ends(2, &["outside"]);
+    scratch.run(&format!("{command} --source 9000,0 --overwrite")).ends(2, &["source 3", "outside"]);
     scratch.run(&format!("{command} --marching-order 1")).ends(2, &["--overwrite"]);
     assert_eq!(scratch.files("out"), before);
     scratch.succeed(command);
     assert_eq!(scratch.report("out")["sources"][1]["reused"], true);
+    scratch.run("traveltime uniform.npy --spacing 25 --source 0.5,0.25 -o slip --no-pictures").ends(0, &["km"]);
+    assert!(scratch.report("slip")["warnings"][0].as_str().unwrap().contains("km"));
 }
 
 #[test]

@@ -55,7 +55,7 @@ fn another_job_is_refused_and_changes_nothing() {
     for (command, cause) in [
         (job.replace("uniform", "changed"), "model"),
         (job.replace("--spacing 25", "--spacing 26"), "model"),
-        (format!("{job} --origin -1,0"), "model"),
+        (format!("{job} --origin 1,0"), "model"),
         (format!("{job} --quality 50"), "model"),
         (format!("{job} --density changed.npy"), "model"),
         (format!("{job},9"), "frequencies"),

@@ -31,7 +31,7 @@ impl Meter {
         let started = Instant::now();
         let mut next_update = started + BETWEEN_PLAIN_LINES;
         if !bar.is_hidden() {
-            bar.set_message(format!("{reused}/{total}, setting up"));
+            bar.set_message(format!("{reused}/{total} done, setting up"));
             bar.enable_steady_tick(BETWEEN_REDRAWS);
             next_update = started;
         }
@@ -52,7 +52,7 @@ impl Meter {
             return;
         }
         let share = ((self.work[0] + underway) / self.work[1]).min(1.0);
-        let mut message = format!("{}/{}", self.count[0], self.count[1]);
+        let mut message = format!("{}/{} done", self.count[0], self.count[1]);
         let left = (now - self.started).as_secs_f64() * (1.0 - share) / share;
         if let Ok(left) = Duration::try_from_secs_f64(left) {
             message += &format!(", {:#} left", HumanDuration(left));

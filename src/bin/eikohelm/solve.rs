@@ -291,13 +291,18 @@ impl Tally {
     }
 
     fn verdict(&self, path: &Path) -> Outcome {
-        let Some(SolveReport { frequency, source, cycles, residual, tolerance, .. }) = &self.first_failure else {
+        let Some(SolveReport { frequency, source, method, cycles, residual, tolerance, .. }) = &self.first_failure
+        else {
             return Ok(());
+        };
+        let remedy = match method {
+            Method::Direct => "Try a larger --tolerance or --method multigrid, with --overwrite",
+            _ => "The same command with a larger --max-cycles repeats only the failed solves",
         };
         let message = format!(
             "{} of {} did not converge, the first at {frequency} Hz from source {}: its residual is {residual:.1e} \
              after {cycles} cycles, and the tolerance {tolerance:.1e}. Each is marked in {}; do not use its values. \
-             The same command with a larger --max-cycles repeats only these",
+             {remedy}",
             self.failed,
             counted(self.solves, "solve"),
             point(source),

@@ -63,11 +63,7 @@ pub fn run(arguments: &Arguments) -> Outcome {
     let loaded = arguments.model.load(arguments.resources.memory, &mut notices)?;
     let survey = Survey::new(Vec::new(), arguments.sources.load(&loaded, &mut notices)?, Vec::new());
     let (model, sources, order) = (&loaded.model, &survey.sources, arguments.marching_order);
-    // The library refuses a bad source at once. Asking it now leaves the folder as it was.
-    for source in sources.iter().filter(|source| !surely_inside(model, source)) {
-        eikohelm::traveltime(model, source, order)?;
-    }
-
+    notices.add(eikohelm::check_sources(model, sources)?);
     let each = BYTES_PER_SAMPLE * model.velocity().len() as u64;
     if arguments.resources.memory.is_some_and(|allowed| allowed < each) {
         refuse!("marching needs about {} of memory: raise --memory, or thin the model", DecimalBytes(each));
@@ -109,14 +105,6 @@ pub fn run(arguments: &Arguments) -> Outcome {
         if reused > 0 { format!(" ({reused} reused)") } else { String::new() },
         arguments.output.display()
     ))
-}
-
-fn surely_inside(model: &Model, point: &[f64]) -> bool {
-    let (origin, spacing, velocity) = (model.origin(), model.spacing(), model.velocity());
-    let within = |axis: usize| {
-        (0.0..=(velocity.shape()[axis] - 1) as f64 * spacing[axis]).contains(&(point[axis] - origin[axis]))
-    };
-    point.len() == model.dimension() && (0..point.len()).all(within)
 }
 
 /// Marches from the `missing` sources, as many at once as the threads and the memory allow.

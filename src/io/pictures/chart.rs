@@ -50,7 +50,7 @@ impl Chart {
         } else {
             (Scale::Linear, [low, high])
         };
-        let margin = |span: f64, share: f64| if span > 0.0 { share * span } else { 1.0 };
+        let margin = |span: f64, share: f64| if span > 0.0 { share * span } else { 0.5 };
         let (across, up) = (margin(last, 0.01), margin(high - low, 0.03));
         [
             Axis { label: self.labels[0].into(), ends: [-across, last + across], scale: Scale::Counting },

@@ -11,32 +11,29 @@ use super::{hertz, solve_name, spread};
 use crate::failure::Outcome;
 use crate::output::{Folder, RECEIVERS};
 
-/// The residuals of a few solves, among them the `worst`.
+/// The residuals of a few solves over their cycles, the `worst` among them. Direct solves have only a final one.
 pub fn convergence(folder: &Folder, survey: &Survey, worst: usize) -> Outcome<Vec<u8>> {
-    let shown: BTreeSet<usize> = spread(survey.frequencies.len() * survey.sources.len(), 7).chain([worst]).collect();
-    let curve = |index: usize| {
-        let SolveReport { history, residual, cycles, converged, .. } = folder.report_of(index)?;
-        let remark = if !converged {
-            ", failed"
-        } else if cycles == 0 {
-            ", direct"
-        } else {
-            ""
-        };
-        let values = match history.is_empty() {
-            true => vec![residual],
-            false => std::iter::once(1.0).chain(history.into_iter().map(f64::from)).collect(),
-        };
-        Ok(Curve { name: solve_name(survey, index) + remark, values })
-    };
-    let chart = Chart {
-        title: "Convergence".into(),
-        labels: ["multigrid cycle", "relative residual"],
-        logarithmic: true,
-        joined: true,
-        curves: shown.into_iter().map(curve).collect::<Outcome<_>>()?,
-    };
-    Ok(png(&[Part::Chart(chart)], 1)?)
+    let solves = survey.frequencies.len() * survey.sources.len();
+    let mut curves = Vec::new();
+    for index in spread(solves, 7).chain([worst]).collect::<BTreeSet<_>>() {
+        let SolveReport { history, converged, .. } = folder.report_of(index)?;
+        if !history.is_empty() {
+            let name = solve_name(survey, index) + if converged { "" } else { ", failed" };
+            curves.push(Curve { name, values: std::iter::once(1.0).chain(history).map(f64::from).collect() });
+        }
+    }
+    let iterated = !curves.is_empty();
+    if !iterated {
+        curves.extend(["residual", "tolerance"].map(|name| Curve { name: name.into(), values: Vec::new() }));
+        for index in 0..solves {
+            let SolveReport { residual, tolerance, .. } = folder.report_of(index)?;
+            curves[0].values.push(residual);
+            curves[1].values.push(tolerance);
+        }
+    }
+    let (title, across) = if iterated { ("Convergence", "multigrid cycle") } else { ("Direct solves", "solve") };
+    let labels = [across, "relative residual"];
+    Ok(png(&[Part::Chart(Chart { title: title.into(), labels, logarithmic: true, joined: iterated, curves })], 1)?)
 }
 
 /// Amplitude and phase: as curves for a few solves, and for many sources as tables of source against receiver.
