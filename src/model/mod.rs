@@ -184,10 +184,11 @@ fn positive(name: &str, samples: ArrayD<f32>, limit: f32) -> Result<(ArrayD<f32>
     let samples = if samples.is_standard_layout() { samples } else { samples.as_standard_layout().into_owned() };
     // Positive floats are ordered like their bits, with NaNs and negative ones above them all.
     let bounds = |chunk: &[f32]| {
-        chunk
-            .iter()
-            .map(|value| value.to_bits())
-            .fold([u32::MAX, 0], |[low, high], bits| [low.min(bits), high.max(bits)])
+        let bits = chunk.iter().map(|value| value.to_bits());
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || bits.fold((u32::MAX, 0), |(low, high), bits| (low.min(bits), high.max(bits))).into(),
+        )
     };
     let chunks = flat(&samples).par_chunks(1 << 16).map(bounds);
     let [low, high] = chunks.reduce(|| [u32::MAX, 0], |a, b| [a[0].min(b[0]), a[1].max(b[1])]);
