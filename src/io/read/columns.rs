@@ -141,7 +141,8 @@ impl Columns {
             );
         };
         self.places = chosen.iter().map(|(column, name)| (*column, name.scale.unwrap_or(1.0))).collect();
-        if !is_complete || (!heading.is_aligned && !self.places.is_sorted_by_key(|place| place.0)) {
+        let is_plain = heading.is_aligned && chosen.iter().all(|(_, name)| name.other_words == 0);
+        if !is_complete || (!is_plain && !self.places.is_sorted_by_key(|place| place.0)) {
             let numbers: Vec<usize> = self.places.iter().map(|place| place.0 + 1).collect();
             notices.push(format!("by {header} {} are taken from columns {numbers:?}", letters(dimension)));
         }
@@ -170,6 +171,15 @@ impl Columns {
                 excerpt(&line.text)
             );
         }
+        if let Some(word) = total(&cells) {
+            refuse!("line {} is a row of totals (\"{word}\") among the points; delete it", line.number);
+        }
+        if let Some(unit) = cells.iter().find(|cell| ["km", "cm", "mm", "ft"].contains(cell)) {
+            refuse!(
+                "line {} is in {unit}; give metres, or put the unit in a header such as \"x ({unit})\"",
+                line.number
+            );
+        }
         if let Some((column, value)) = self.constant
             && dialect.number(cell(column), line, column)? != value
         {
@@ -185,11 +195,12 @@ impl Columns {
         self.places.iter().map(coordinate).collect()
     }
 
-    /// Whether `line` is words, with no number where a coordinate belongs.
-    pub fn is_prose(&self, dialect: &Dialect, line: &Line) -> bool {
+    /// Whether `line` could be a footer: totals, or words with no number where a coordinate belongs.
+    pub fn is_footer(&self, dialect: &Dialect, line: &Line) -> bool {
         let cells = cells(dialect, line);
         let has_coordinate = self.places.iter().any(|place| cells.get(place.0).is_some_and(|cell| is_number(cell)));
-        !has_coordinate && cells.first().is_some_and(|cell| cell.starts_with(char::is_alphabetic))
+        let is_words = cells.first().is_some_and(|cell| cell.starts_with(char::is_alphabetic));
+        total(&cells).is_some() || (is_words && !has_coordinate)
     }
 }
 
@@ -203,8 +214,11 @@ impl Opening<'_> {
             |cell: &&str| cell.starts_with(|first: char| first.is_ascii_digit() || "+-.#".contains(first));
         let has_words = line.text.matches(char::is_alphabetic).count() > 3;
         let is_garbled = !has_words && cells.len() > 1 && cells.first().is_some_and(looks_numeric);
-        !is_count
-            && (shared == self.numeric.len() || is_garbled || (shared > 0 && !has_words && cells.len() == self.width))
+        // "Line 7, 2024" is a title; "missing,40" and "about 200.5,40" are not.
+        let is_title_word = |cell: &&str| cell.contains(' ') && !cell.contains('.');
+        let is_title = has_words && (self.dialect.separator == Separator::Spaces || cells.iter().any(is_title_word));
+        let is_partial = shared > 0 && !is_title && cells.len() == self.width;
+        !is_count && (shared == self.numeric.len() || is_garbled || is_partial)
     }
 
     /// The names on `line`, if it is a header.
@@ -214,7 +228,7 @@ impl Opening<'_> {
             return None;
         }
         let names: Vec<Name> = cells.iter().map(|cell| Name::of(cell)).collect();
-        let known = |names: &[Name]| names.iter().filter(|name| name.meaning.is_some()).count();
+
         let is_positional = matches!(self.dialect.separator, Separator::Letter(_)) && !line.is_comment;
         // R leaves the column of row names out of the header.
         let shift = usize::from(names.len() + 1 == self.width && line.text.starts_with('"') && !is_positional);
@@ -227,8 +241,7 @@ impl Opening<'_> {
             (1, is_as_wide) => is_as_wide && !line.is_comment,
             _ => false,
         };
-        // Free words over a column of text can be a sentence rather than its names.
-        let is_sentence = line.is_comment && names.len() > 2 * known(&names) + 2;
+        let is_sentence = line.is_comment && names.iter().any(|name| name.meaning.is_some() && name.other_words > 0);
         if is_aligned && !is_sentence {
             return Some(Heading { line, names: named, is_aligned });
         }
@@ -279,6 +292,12 @@ fn cells<'a>(dialect: &Dialect, line: &'a Line) -> Vec<&'a str> {
     let mut cells: Vec<&str> = dialect.cells(line).take(MOST_COLUMNS).collect();
     cells.truncate(cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1));
     cells
+}
+
+/// The cell that marks a spreadsheet's row of totals.
+fn total<'a>(cells: &[&'a str]) -> Option<&'a str> {
+    let words = ["total", "totals", "grand total", "subtotal", "sum", "summe", "mean", "average"];
+    cells.iter().copied().find(|cell| words.iter().any(|word| cell.trim_end_matches(':').eq_ignore_ascii_case(word)))
 }
 
 fn numeric_columns(dialect: &Dialect, line: &Line) -> Vec<usize> {

@@ -119,8 +119,10 @@ impl Layout {
     pub fn scatter<T: Real>(&self, planes: &[T], first: usize, values: &mut [T]) {
         let (strides, plane, last) = (self.strides(), self.plane(), self.lengths.len() - 1);
         let (row, count) = (self.lengths[last], planes.len() / plane);
-        for middle in 0..plane / row {
-            for fast in 0..row {
+        // Tiles a cache line wide keep both the reads and the writes in a few streams.
+        let tiles = (0..row).step_by(16).flat_map(|start| (0..plane / row).map(move |middle| (start, middle)));
+        for (start, middle) in tiles {
+            for fast in start..row.min(start + 16) {
                 let from = middle * row + fast;
                 let to = first * strides[0] + middle * strides[1] + fast * strides[last];
                 for slow in 0..count {

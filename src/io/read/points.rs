@@ -48,7 +48,7 @@ fn read(path: &Path, dimension: usize) -> Result<Points> {
                 None => points.push(point),
             },
             // Words under the table are a footer, but between its rows they are a row that went wrong.
-            Err(error) if !points.is_empty() && columns.is_prose(&table.dialect, &line) => {
+            Err(error) if !points.is_empty() && columns.is_footer(&table.dialect, &line) => {
                 footer.get_or_insert((line, error));
             }
             Err(error) => return Err(error),

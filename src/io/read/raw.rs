@@ -68,8 +68,11 @@ fn byte_order(source: &Source, kind: Kind) -> Result<ByteOrder> {
     let is_float = matches!(kind, Kind::Float(4..) | Kind::Ibm);
     while let length @ 1.. = scan.read(&mut buffer)? {
         let bytes = &buffer[..length];
-        differ |= bytes.chunks_exact(kind.size()).any(|word| !word.iter().eq(word.iter().rev()));
-        if differ && !is_float {
+        if bytes.chunks_exact(kind.size()).all(|word| word.iter().eq(word.iter().rev())) {
+            continue;
+        }
+        differ = true;
+        if !is_float {
             break;
         }
         match little.count_wild(bytes).cmp(&big.count_wild(bytes)) {

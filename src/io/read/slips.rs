@@ -24,12 +24,15 @@ pub(super) fn odd_speeds([low, high]: [f64; 2], unit: Unit, claimed: Option<Samp
     Some(format!("the velocities run from {} to {} m/s; {advice}", brief(low), brief(high)))
 }
 
-/// Velocity mostly rises with depth. `axes` are the letters by which the file was read.
+/// Velocity mostly rises with depth, and changes fastest across the layers. `axes` are the letters by which the file was read.
 pub(super) fn odd_orientation(velocity: ArrayViewD<'_, f32>, axes: &str) -> Option<String> {
-    let thinned = velocity.slice_each_axis(|axis| Slice::new(0, None, axis.len.div_ceil(24) as isize));
-    let trends: Vec<Trend> = (0..thinned.ndim()).map(|axis| Trend::along(&thinned, axis)).collect();
+    let trends: Vec<Trend> = (0..velocity.ndim()).map(|axis| Trend::along(&velocity, axis)).collect();
     let (depth, across) = trends.split_last()?;
-    let is_depth = |trend: &Trend| trend.correlation > 0.7 && trend.spread > 0.02 && trend.spread > 2.0 * depth.spread;
+    let is_depth = |trend: &Trend| {
+        let rises_more = trend.correlation > 0.7 && trend.spread > 2.0 * depth.spread;
+        let crosses_layers = trend.correlation > 0.3 && trend.roughness > 1.5 * depth.roughness;
+        trend.spread > 0.02 && (rises_more || crosses_layers)
+    };
     let steepest = across.iter().zip(['x', 'y']).filter(|(trend, _)| is_depth(trend));
     if let Some((_, letter)) = steepest.max_by(|a, b| a.0.spread.total_cmp(&b.0.spread)) {
         let mut others = ['x', 'y'].into_iter();
@@ -37,7 +40,7 @@ pub(super) fn odd_orientation(velocity: ArrayViewD<'_, f32>, axes: &str) -> Opti
             axes.chars().filter_map(|axis| if axis == letter { Some('z') } else { others.next() }).collect();
         let meant = if meant == "zxy" { "zyx or zxy" } else { &meant };
         return Some(format!(
-            "the axes look swapped: the velocity rises along {letter}, not with depth. If so, give --axes {meant}; \
+            "the axes look swapped: the velocity changes along {letter} as it usually does with depth. If so, give --axes {meant}; \
              if not, --axes {axes} silences this"
         ));
     }
@@ -49,22 +52,28 @@ pub(super) fn odd_orientation(velocity: ArrayViewD<'_, f32>, axes: &str) -> Opti
     })
 }
 
-/// How the mean of ln v over each slice changes along an axis.
+/// How the velocity changes along an axis.
 struct Trend {
-    /// Its standard deviation.
+    /// The standard deviation of the slices' means of ln v.
     spread: f64,
-    /// Its correlation with the position.
+    /// The correlation of those means with the position.
     correlation: f64,
+    /// The mean change from one sample to the next.
+    roughness: f64,
 }
 
 impl Trend {
     fn along(velocity: &ArrayViewD<'_, f32>, axis: usize) -> Self {
         let level = |slice: ArrayViewD<'_, f32>| mean(slice.iter().map(|&value| f64::from(value).ln()));
-        let profile: Vec<f64> = velocity.axis_iter(Axis(axis)).map(level).collect();
+        let thinned = |length: usize, kept: usize| Slice::new(0, None, length.div_ceil(kept) as isize);
+        let lattice = velocity.slice_each_axis(|each| thinned(each.len, 24));
+        let profile: Vec<f64> = lattice.axis_iter(Axis(axis)).map(level).collect();
+        let lines = velocity.slice_each_axis(|each| thinned(each.len, if each.axis.0 == axis { each.len } else { 8 }));
+        let roughness = mean(lines.diff(1, Axis(axis)).iter().map(|step| f64::from(step.abs())));
         let (count, centre) = (profile.len() as f64, mean(profile.iter().copied()));
         let spread = mean(profile.iter().map(|level| (level - centre).powi(2))).sqrt();
         let covariance = mean(profile.iter().enumerate().map(|(at, level)| at as f64 * (level - centre)));
-        Trend { spread, correlation: covariance / (spread * ((count * count - 1.0) / 12.0).sqrt()) }
+        Trend { spread, correlation: covariance / (spread * ((count * count - 1.0) / 12.0).sqrt()), roughness }
     }
 }
 

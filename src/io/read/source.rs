@@ -37,6 +37,8 @@ pub(super) struct Source {
     drawn: u64,
     length: u64,
     allowance: u64,
+    /// Whether the stream itself, rather than its content, gave an error.
+    has_failed: bool,
 }
 
 impl Source {
@@ -51,7 +53,7 @@ impl Source {
             _ => Stream::Plain(packed),
         };
         let (path, ahead) = (path.to_owned(), Vec::new());
-        Ok(Source { path, stream, ahead, used: 0, drawn: 0, length: 0, allowance: BINARY_ALLOWANCE })
+        Ok(Source { path, stream, ahead, used: 0, drawn: 0, length: 0, allowance: BINARY_ALLOWANCE, has_failed: false })
     }
 
     /// Runs `read` on a file of known length.
@@ -70,11 +72,16 @@ impl Source {
             return read(&mut source);
         }
         source.length = gzip_trailer(path).map_err(unreadable)?;
-        read(&mut source).or_else(|error| {
-            let mut again = source.reopen()?;
-            again.length = source.reopen()?.drain()?;
-            if again.length == source.length { Err(error) } else { read(&mut again) }
-        })
+        if source.length > source.most_bytes(metadata.len()) {
+            source.length = source.reopen()?.drain()?;
+        }
+        match read(&mut source) {
+            Err(_) if !source.has_failed && source.drain()? != source.length => {
+                source.length = source.drawn;
+                read(&mut source.reopen()?)
+            }
+            outcome => outcome,
+        }
     }
 
     /// The same file from its start.
@@ -90,9 +97,14 @@ impl Source {
         matches!(self.stream, Stream::Gzip(_))
     }
 
-    /// Lowers the bytes up to which any expansion is allowed, for content that is slow to parse.
-    pub fn allow(&mut self, bytes: u64) {
+    /// Lowers the bytes up to which any expansion is allowed, for content that takes far longer to parse than to
+    /// unpack, and tries a file against that at once.
+    pub fn allow(&mut self, bytes: u64) -> Result<()> {
         self.allowance = bytes;
+        if self.is_gzipped() && self.path.is_file() {
+            self.reopen()?.drain()?;
+        }
+        Ok(())
     }
 
     /// The unpacked bytes not yet read.
@@ -190,7 +202,16 @@ impl Source {
         Ok(self.drawn)
     }
 
+    /// What `packed` bytes may expand to.
+    fn most_bytes(&self, packed: u64) -> u64 {
+        self.allowance.max(EXPANSION.saturating_mul(packed))
+    }
+
     fn draw(&mut self, buffer: &mut [u8]) -> Result<usize> {
+        self.fill(buffer).inspect_err(|_| self.has_failed = true)
+    }
+
+    fn fill(&mut self, buffer: &mut [u8]) -> Result<usize> {
         let mut filled = 0;
         while filled < buffer.len() {
             let outcome = match &mut self.stream {
@@ -205,7 +226,7 @@ impl Source {
             filled += count;
             self.drawn += count as u64;
             if let Stream::Gzip(decoder) = &self.stream
-                && self.drawn > self.allowance.max(EXPANSION * (u64::MAX - decoder.get_ref().get_ref().limit()))
+                && self.drawn > self.most_bytes(u64::MAX - decoder.get_ref().get_ref().limit())
             {
                 refuse!(
                     "the gzip stream expands to more than {} and {EXPANSION} times its size, which could exhaust \

@@ -3,7 +3,7 @@
 use super::layout::{Layout, count, flag, make_room, squeezed};
 use super::sample::Real;
 use super::source::Source;
-use super::text::{Dialect, Line, Table, is_number};
+use super::text::{Dialect, Line, Separator, Table, is_number};
 use super::{Contents, Header, ReadOptions, slips};
 use crate::error::{Result, refuse};
 
@@ -56,7 +56,7 @@ pub(super) fn numbers<T: Real>(source: &mut Source, options: &ReadOptions) -> Re
     Ok(body(&mut Table::new(source)?, 0, options)?.values)
 }
 
-/// Empty cells only pad a table: a missing sample shows as a short row.
+/// The cells of `line` that are not empty, with their columns.
 fn filled<'a>(dialect: &Dialect, line: &'a Line) -> impl Iterator<Item = (usize, &'a str)> + use<'a> {
     dialect.cells(line).enumerate().filter(|(_, cell)| !cell.is_empty())
 }
@@ -65,8 +65,14 @@ fn filled<'a>(dialect: &Dialect, line: &'a Line) -> impl Iterator<Item = (usize,
 fn body<T: Real>(table: &mut Table, labels: usize, options: &ReadOptions) -> Result<Body<T>> {
     let mut body = Body { values: Vec::new(), width: 0, ragged: None };
     while let Some(line) = table.next()? {
-        let before = body.values.len();
+        let (before, mut previous) = (body.values.len(), None);
         for (column, cell) in filled(&table.dialect, &line).skip(labels) {
+            // Empty cells may pad a table, and tabs may align it; a sample missing there shows as a short row.
+            if previous.replace(column).is_some_and(|previous| previous + 1 < column)
+                && table.dialect.separator != Separator::Letter('\t')
+            {
+                refuse!("line {}, column {column} is empty; fill it in", line.number);
+            }
             if body.values.len() == body.values.capacity() {
                 let more = body.values.len() / 2 + 64;
                 make_room(((body.values.len() + more) * size_of::<T>()) as u64, options)?;

@@ -50,10 +50,12 @@ impl Unit {
     /// Turns samples into m/s. Invalid ones keep their value, for the error to quote.
     pub(super) fn convert(self, values: &mut [f32]) {
         fn apply(values: &mut [f32], velocity: impl Fn(f32) -> f32 + Sync) {
+            let convert = |value: &mut f32| *value = if is_valid(*value) { velocity(*value) } else { *value };
             values.par_chunks_mut(1 << 16).for_each(|chunk| {
-                for value in chunk {
-                    *value = if *value > 0.0 && *value < f32::INFINITY { velocity(*value) } else { *value };
-                }
+                pulp::Arch::new().dispatch(
+                    #[inline(always)]
+                    || chunk.iter_mut().for_each(convert),
+                );
             });
         }
         let (scale, power) = self.scale_and_power();
@@ -87,14 +89,20 @@ fn ordered([a, b]: [f64; 2]) -> [f64; 2] {
     [a.min(b), a.max(b)]
 }
 
+/// Whether `value` is finite and above zero. Such floats are ordered like their bits, which compare in vector lanes.
+#[inline(always)]
+fn is_valid(value: f32) -> bool {
+    (1..f32::INFINITY.to_bits()).contains(&value.to_bits())
+}
+
 /// The least and the greatest of the samples that could be velocities.
 pub(super) fn range(values: &[f32]) -> [f64; 2] {
-    let none = [f32::INFINITY, 0.0];
-    let widen = |a: [f32; 2], b: [f32; 2]| [a[0].min(b[0]), a[1].max(b[1])];
-    let bounds = |chunk: &[f32]| {
-        chunk.iter().map(|&value| if value > 0.0 && value.is_finite() { [value; 2] } else { none }).fold(none, widen)
-    };
-    values.par_chunks(1 << 16).map(bounds).reduce(|| none, widen).map(f64::from)
+    let none = (f32::INFINITY.to_bits(), 0);
+    let widen = |a: (u32, u32), b: (u32, u32)| (a.0.min(b.0), a.1.max(b.1));
+    let own = |&value: &f32| if is_valid(value) { (value.to_bits(), value.to_bits()) } else { none };
+    let bounds = |chunk: &[f32]| chunk.iter().map(own).fold(none, widen);
+    let (low, high) = values.par_chunks(1 << 16).map(bounds).reduce(|| none, widen);
+    [low, high].map(|bits| f32::from_bits(bits).into())
 }
 
 /// The only unit that [`infer`] can find, without a label, for values that include `sample`.

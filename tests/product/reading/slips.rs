@@ -77,6 +77,10 @@ fn swapped_axes_are_noticed_with_the_flag_that_mends_them() {
     assert!(notices(&ArrayD::from_elem(&[4, 4][..], 1500.0), "").is_empty());
     assert_noticed(&notices(&section.t().to_owned(), ""), "give --axes zx");
     assert!(notices(&section.t().to_owned(), "axes=xz").is_empty());
+    // Thin beds, with a trend along them as strong as that across them.
+    let beds = ArrayD::from_shape_fn(&[20, 20][..], |at| (2000 + 30 * at[0] + 30 * at[1] + 200 * (at[1] % 2)) as f32);
+    assert!(notices(&beds, "").is_empty());
+    assert_noticed(&notices(&beds.t().to_owned(), ""), "give --axes zx");
     assert_noticed(&notices(&cube.t().to_owned(), ""), "give --axes zyx");
     assert_noticed(&notices(&cube.permuted_axes(&[0, 2, 1][..]), ""), "give --axes xzy");
     assert_noticed(&notices(&section.mapv(|v| 9000.0 - v), ""), "upside down");

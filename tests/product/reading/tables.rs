@@ -47,7 +47,8 @@ fn a_list_needs_a_shape() {
 
 #[test]
 fn a_faulty_cell_is_named() {
-    assert_refused(samples("5,6,7\r\n5,,7\r\n5,6,7\r\n", ""), "line 2 has 2 numbers");
+    assert_refused(samples("5,6,7\r\n,6,7\r\n5,6,7\r\n", ""), "line 2 has 2 numbers");
+    assert_refused(samples("5,,7\n5,,7\n", ""), "line 1, column 2 is empty");
     assert_refused(samples("5 6 7\n\n5 6 7\n5 x 7\n", ""), "line 4, column 2");
     assert_refused(samples("5 x 7\n5 6 7\n5 6 7\n", ""), "line 1, column 2");
     assert_refused(samples("#N/A,6,6\n5,6,7\n5,6,7\n", ""), "line 1, column 1");

@@ -1,6 +1,6 @@
 //! How a table separates its cells, and which decimal mark it uses.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::number::{Number, is_number};
 use super::{Line, excerpt};
@@ -87,11 +87,52 @@ fn quoted_length(text: &str) -> usize {
 #[derive(Clone, Debug)]
 pub(in crate::io::read) struct Dialect {
     pub separator: Separator,
-    /// Whether some number can only have a decimal point, and some only a decimal comma.
-    has_points: bool,
-    has_commas: bool,
-    /// A number such as 1.500 in a table of semicolons, where nothing shows the decimal mark.
-    undecided: Option<String>,
+    mark: Mark,
+}
+
+/// What the table shows about its decimal mark, which settles numbers such as 1.500 and 1,500.
+#[derive(Clone, Debug, PartialEq)]
+enum Mark {
+    Point,
+    Comma,
+    /// Nothing, and no reason to doubt that a point is decimal.
+    Unseen,
+    /// Nothing, in a spreadsheet's dialect. This number's mark is taken as decimal.
+    Assumed(String),
+    /// Both kinds of mark, or a hint of thousands.
+    Doubtful,
+}
+
+impl Mark {
+    fn of(rows: &[&Line], separator: Separator) -> Self {
+        let (mut has_points, mut has_commas, mut has_long, mut undecided) = (false, false, false, None);
+        // The columns with a short whole number, and those with one such as 2.700.
+        let (mut whole, mut padded) = (BTreeSet::new(), BTreeSet::new());
+        for (column, cell) in rows.iter().flat_map(|row| separator.cells(&row.text).enumerate()) {
+            match Number::parse(cell) {
+                Some(Number::Point(_)) => has_points = true,
+                Some(Number::Comma(_)) => has_commas = true,
+                Some(Number::Plain(value)) if value.abs() >= 1000.0 => has_long = true,
+                Some(Number::Plain(value)) if value != 0.0 => whole.extend([column]),
+                Some(Number::Either { mark, .. }) => {
+                    undecided.get_or_insert((cell, mark));
+                    padded.extend(cell.ends_with('0').then_some(column));
+                }
+                _ => {}
+            }
+        }
+        let is_spreadsheet = matches!(separator, Separator::Letter(';' | '\t'));
+        match (has_points, has_commas, undecided) {
+            (true, true, _) => Mark::Doubtful,
+            (true, false, _) => Mark::Point,
+            (false, true, _) => Mark::Comma,
+            // A program that writes 200 does not write 2.700 for 2.7.
+            _ if is_spreadsheet && !has_long && !whole.is_disjoint(&padded) => Mark::Doubtful,
+            (_, _, Some((cell, _))) if separator == Separator::Letter(';') => Mark::Assumed(cell.into()),
+            (_, _, Some((cell, '.'))) if is_spreadsheet && !whole.is_empty() => Mark::Assumed(cell.into()),
+            _ => Mark::Unseen,
+        }
+    }
 }
 
 impl Dialect {
@@ -102,19 +143,7 @@ impl Dialect {
         let (separator, rows) = best
             .filter(|(_, rows)| !rows.is_empty())
             .unwrap_or_else(|| (Separator::Spaces, lines.iter().filter(|line| !line.is_comment).collect()));
-        let mut dialect = Dialect { separator, has_points: false, has_commas: false, undecided: None };
-        for cell in rows.iter().flat_map(|row| separator.cells(&row.text)) {
-            match Number::parse(cell) {
-                Some(Number::Point(_)) => dialect.has_points = true,
-                Some(Number::Comma(_)) => dialect.has_commas = true,
-                Some(Number::Either { .. }) if dialect.undecided.is_none() => dialect.undecided = Some(cell.into()),
-                _ => {}
-            }
-        }
-        if dialect.has_points || dialect.has_commas || separator != Separator::Letter(';') {
-            dialect.undecided = None;
-        }
-        dialect
+        Dialect { separator, mark: Mark::of(&rows, separator) }
     }
 
     pub fn cells<'a>(&self, line: &'a Line) -> impl Iterator<Item = &'a str> + use<'a> {
@@ -123,7 +152,7 @@ impl Dialect {
 
     /// The value of a cell in `line`; `column` counts from 0.
     pub fn number(&self, cell: &str, line: &Line, column: usize) -> Result<f64> {
-        if !self.has_commas
+        if !matches!(self.mark, Mark::Comma | Mark::Doubtful)
             && let Ok(value) = cell.parse()
         {
             return Ok(value);
@@ -131,10 +160,11 @@ impl Dialect {
         let place = || format!("line {}, column {}", line.number, column + 1);
         match Number::parse(cell) {
             Some(Number::Plain(value) | Number::Point(value) | Number::Comma(value)) => Ok(value),
-            Some(Number::Either { mark, decimal, grouped }) if self.has_points != self.has_commas => {
-                Ok(if (mark == '.') == self.has_points { decimal } else { grouped })
+            Some(Number::Either { mark, decimal, grouped }) if matches!(self.mark, Mark::Point | Mark::Comma) => {
+                Ok(if (mark == '.') == (self.mark == Mark::Point) { decimal } else { grouped })
             }
-            Some(Number::Either { decimal, .. }) if self.undecided.is_some() => Ok(decimal),
+            Some(Number::Either { decimal, .. }) if matches!(self.mark, Mark::Assumed(_)) => Ok(decimal),
+            Some(Number::Either { mark: '.', decimal, .. }) if self.mark == Mark::Unseen => Ok(decimal),
             Some(Number::Either { decimal, grouped, .. }) => refuse!(
                 "{}: {cell} could be {decimal} or {grouped}; save the table with decimal points and no thousands \
                  separators",
@@ -146,9 +176,8 @@ impl Dialect {
     }
 
     pub fn notice(&self) -> Option<String> {
-        self.undecided.as_ref().map(|cell| {
-            format!("{cell} is read as a decimal fraction; if it means thousands, save the table without separators")
-        })
+        let Mark::Assumed(cell) = &self.mark else { return None };
+        Some(format!("{cell} is read as a decimal fraction; if it means thousands, save the table without separators"))
     }
 }
 
@@ -161,6 +190,6 @@ impl std::fmt::Display for Dialect {
             Separator::Letter(_) => "commas",
             Separator::Spaces => "spaces",
         };
-        write!(f, "separated by {name}{}", if self.has_commas { ", decimal commas" } else { "" })
+        write!(f, "separated by {name}{}", if self.mark == Mark::Comma { ", decimal commas" } else { "" })
     }
 }

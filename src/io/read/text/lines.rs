@@ -7,7 +7,7 @@ use crate::error::{Result, refuse};
 use crate::io::read::source::Source;
 use crate::memory::readable;
 
-/// In bytes. Gzipped text may also expand to this size whatever its ratio, since it takes about a second to parse.
+/// In bytes. Gzipped text may also expand to this size whatever its ratio.
 const LONGEST_LINE: usize = 64_000_000;
 
 /// The lines that one quoted cell may span.
@@ -56,7 +56,7 @@ pub(super) struct Lines<'a> {
 
 impl<'a> Lines<'a> {
     pub fn new(source: &'a mut Source) -> Result<Self> {
-        source.allow(LONGEST_LINE as u64);
+        source.allow(LONGEST_LINE as u64)?;
         let head = source.peek(HEAD)?;
         if head.starts_with(b"\xff\xfe\0\0") || head.starts_with(b"\0\0\xfe\xff") {
             refuse!("the text is in UTF-32; save it as UTF-8");
@@ -71,7 +71,7 @@ impl<'a> Lines<'a> {
     /// The next line with something on it.
     pub fn next(&mut self) -> Result<Option<Line>> {
         // Spreadsheets save an empty row as its separators; people and programs rule off a header.
-        let is_blank = |letter: char| letter.is_whitespace() || ",;|\"-=_+:*\u{feff}\x1a\0".contains(letter);
+        let is_blank = |letter: char| letter.is_whitespace() || ",;|\"-=_+:*`\u{feff}\x1a\0".contains(letter);
         while let Some(line) = self.physical()? {
             if line.chars().all(is_blank) {
                 continue;

@@ -22,8 +22,11 @@ impl Number {
         match cell.parse() {
             Ok(value) if !cell.contains('.') => Some(Number::Plain(value)),
             Ok(value) if !is_grouped(cell, '.') => Some(Number::Point(value)),
-            _ if cell.len() > 64 || !cell.ends_with(|last: char| last.is_ascii_digit()) => None,
-            _ => Self::parse_local(cell),
+            _ => {
+                // Metres are the unit of positions anyway.
+                let digits = cell.strip_suffix('m').unwrap_or(cell).trim_end();
+                (digits.len() <= 64 && digits.ends_with(char::is_numeric)).then(|| Self::parse_local(digits))?
+            }
         }
     }
 
@@ -33,6 +36,7 @@ impl Number {
             // Fortran's exponent of a double.
             'D' | 'd' => 'e',
             '\u{a0}' | '\u{2009}' | '\u{202f}' | '\'' | '’' => ' ',
+            '０'..='９' | '．' | '－' => char::from((u32::from(letter) - 0xfee0) as u8),
             other => other,
         };
         let text: String = cell.chars().map(plain).collect();
