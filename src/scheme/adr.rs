@@ -4,7 +4,7 @@
 //! −Δa + 2iω ∇τ·∇a + iω Δτ a + ω² (|∇τ|² − κ² + i loss κ²) a = q e^{iωτ}
 //! ```
 //!
-//! Rows are scaled by [`row_scale`].
+//! Rows are scaled by the square of the least spacing, which makes their entries of order one.
 
 use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
@@ -49,14 +49,6 @@ pub(crate) enum Advection {
     Upwind(f64),
 }
 
-/// The square of the least spacing, times the node's share of a cell: a half for each face that it lies on. That
-/// makes entries of order one, and the Laplacian symmetric.
-#[inline]
-pub(super) fn row_scale(grid: &Grid, node: [usize; 3]) -> f64 {
-    let share = |&axis: &usize| if node[axis] == 0 || node[axis] + 1 == grid.shape.0[axis] { 0.5 } else { 1.0 };
-    least_spacing(grid).powi(2) * grid.shape.axes().iter().map(share).product::<f64>()
-}
-
 #[inline]
 pub(super) fn least_spacing(grid: &Grid) -> f64 {
     grid.shape.axes().iter().map(|&axis| grid.spacing[axis]).fold(f64::MAX, f64::min)
@@ -92,10 +84,10 @@ impl Equation<'_> {
         let taps: Vec<(usize, isize)> =
             shape.axes().iter().flat_map(|&axis| reach.iter().map(move |&steps| (axis, steps))).collect();
         let offsets: Vec<Offset> = taps.iter().map(|&(axis, steps)| along(axis, steps)).collect();
+        let scale = least_spacing(&self.time.grid).powi(2);
         let mut planes = fill_planes(shape, taps.len() + 1, |node, entries| {
             let (diagonal, lines) = self.row(node, advection);
-            let scale = row_scale(&self.time.grid, node);
-            entries[taps.len()] = narrow(diagonal * scale);
+                        entries[taps.len()] = narrow(diagonal * scale);
             for ((entry, &(axis, steps)), &offset) in entries.iter_mut().zip(&taps).zip(&offsets) {
                 let mut value = lines[axis][(steps + 2) as usize] * scale;
                 if self.top == Face::Dirichlet && (node[2] == 0 || node[2] as isize + offset[2] == 0) {
@@ -116,7 +108,7 @@ impl Equation<'_> {
         let grid = &self.time.grid;
         let diagonal = Split::from_fn(grid.shape, |node| {
             let index = grid.shape.index(node);
-            let mass = (self.omega * f64::from(self.slowness[index])).powi(2) * row_scale(grid, node);
+            let mass = (self.omega * f64::from(self.slowness[index]) * least_spacing(grid)).powi(2);
             operator.diagonal.at(index) + narrow(I * shift * mass)
         });
         Operator { diagonal, ..operator.clone() }

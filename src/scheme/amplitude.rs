@@ -7,7 +7,7 @@ use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
 
 use super::I;
-use super::adr::{Advection, Equation, Face, SOURCE_RADIUS, least_spacing, row_scale};
+use super::adr::{Advection, Equation, Face, SOURCE_RADIUS, least_spacing};
 use super::points::{Probe, resample_complex, rows_between};
 use crate::eikonal::TravelTime;
 use crate::grid::{Grid, Point, Shape, distance};
@@ -123,8 +123,7 @@ pub(crate) fn corrected_source(equation: &Equation, advection: Advection) -> Spa
         let near = distance(steps.map(|step| step as f64), [0.0; 3]) < SOURCE_RADIUS as f64;
         let target =
             grid.shape.neighbour(*source, steps).filter(|target| target[2] > 0 || equation.top != Face::Dirichlet)?;
-        let scale = mirror * row_scale(grid, target) / row_scale(&patch, node);
-        near.then(|| (grid.shape.index(target), widen(value) * scale))
+                near.then(|| (grid.shape.index(target), widen(value) * mirror))
     };
     Sparse::new(patch.shape.iter().zip(image).filter_map(entry).collect())
 }

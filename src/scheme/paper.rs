@@ -7,7 +7,7 @@ use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
 
 use super::Shared;
-use super::adr::{least_spacing, row_scale};
+use super::adr::least_spacing;
 use super::points::{Probe, resample_complex, rows_between};
 use crate::grid::{Grid, Point, Shape};
 use crate::model::Model;
@@ -92,12 +92,24 @@ impl<'a> Paper<'a> {
         self.at_nodes(|node| self.loss(node))
     }
 
+    /// A node's share of a cell: a half for each face that it lies on.
+    fn share(&self, node: [usize; 3]) -> f64 {
+        let shape = self.grid.shape;
+        shape.axes().iter().map(|&axis| if node[axis] == 0 || node[axis] + 1 == shape.0[axis] { 0.5 } else { 1.0 }).product()
+    }
+
+    /// The source of the amplitude equation, whose rows are not weighted by their share.
+    pub fn amplitude_source(&self, point: Point) -> Sparse {
+        let share = self.share(self.grid.nearest(point));
+        Sparse::new(self.source(self.model, point).entries().iter().map(|&(index, value)| (index, value / share)).collect())
+    }
+
     /// One part of a diagonal: `entry(node, k)` under the row's scale, with k = ωκ.
     fn plane(&self, entry: impl Fn([usize; 3], f64) -> f64 + Sync) -> Arc<Plane<f32>> {
         let (shape, mut plane) = (self.grid.shape, Plane::zeros(self.grid.shape));
         plane.par_chunks_mut(shape.0[2]).enumerate().for_each(|(row, values)| {
             let [x, y, _] = shape.node(row * shape.0[2]);
-            let scales = [0, 1.min(shape.0[2] - 1)].map(|z| row_scale(&self.grid, [x, y, z]));
+            let scales = [0, 1.min(shape.0[2] - 1)].map(|z| self.share([x, y, z]) * least_spacing(&self.grid).powi(2));
             for (z, value) in values.iter_mut().enumerate() {
                 let scale = scales[usize::from(z > 0 && z + 1 < shape.0[2])];
                 *value = (scale * entry([x, y, z], self.omega * self.slowness([x, y, z]))) as f32;
@@ -118,7 +130,7 @@ impl<'a> Paper<'a> {
     }
 }
 
-/// The standard scheme.
+/// The standard scheme. A row is scaled by the least spacing squared, and by its node's share, which makes it symmetric.
 impl Shared for Paper<'_> {
     fn grid(&self) -> &Grid {
         &self.grid

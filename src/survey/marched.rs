@@ -130,7 +130,7 @@ impl Setting<'_> {
             as_published: paper.is_some(),
         };
         let right_side = |advection| match &paper {
-            Some(paper) => paper.source(model, source),
+            Some(paper) => paper.amplitude_source(source),
             None => amplitude::corrected_source(&equation, advection),
         };
 
