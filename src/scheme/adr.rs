@@ -87,7 +87,7 @@ impl Equation<'_> {
         let scale = least_spacing(&self.time.grid).powi(2);
         let mut planes = fill_planes(shape, taps.len() + 1, |node, entries| {
             let (diagonal, lines) = self.row(node, advection);
-                        entries[taps.len()] = narrow(diagonal * scale);
+            entries[taps.len()] = narrow(diagonal * scale);
             for ((entry, &(axis, steps)), &offset) in entries.iter_mut().zip(&taps).zip(&offsets) {
                 let mut value = lines[axis][(steps + 2) as usize] * scale;
                 if self.top == Face::Dirichlet && (node[2] == 0 || node[2] as isize + offset[2] == 0) {
@@ -155,8 +155,10 @@ impl Equation<'_> {
             let diffusion = Complex64::new(-1.0 / (h * h), to_neighbours);
             (line[1], line[2], line[3]) = (diffusion, (2.0 / (h * h)).into(), diffusion);
             let room = [node[axis], grid.shape.0[axis] - 1 - node[axis]];
+            // In the paper's set-up only the Laplacian sees a face's condition: central advection has a plain mirror.
+            let mirrored = self.as_published && advection == Advection::Central && room.contains(&0);
             for (steps, weight) in (-2..=2).zip(difference(advection, slope, room)) {
-                if weight != 0.0 {
+                if weight != 0.0 && !mirrored {
                     let there = if self.form == AdrForm::Divergence { self.slope(node, axis, steps) } else { slope };
                     line[(steps + 2) as usize].im += omega * weight / h * (slope + there);
                 }
@@ -226,8 +228,6 @@ fn difference(advection: Advection, slope: f64, room: [usize; 2]) -> [f64; 5] {
     let second = match advection {
         Advection::Upwind(first_order) if upwind > 1 => 1.0 - first_order,
         Advection::Upwind(_) if upwind == 1 => 0.0,
-        // On a face that the wave leaves through, central advection is one-sided too.
-        Advection::Central if upwind > 0 && room.contains(&0) => 0.0,
         _ => return [0.0, -0.5, 0.0, 0.5, 0.0],
     };
     let [far, near, own] = [0.5 * second, -1.0 - second, 1.0 + 0.5 * second];

@@ -123,7 +123,7 @@ pub(crate) fn corrected_source(equation: &Equation, advection: Advection) -> Spa
         let near = distance(steps.map(|step| step as f64), [0.0; 3]) < SOURCE_RADIUS as f64;
         let target =
             grid.shape.neighbour(*source, steps).filter(|target| target[2] > 0 || equation.top != Face::Dirichlet)?;
-                near.then(|| (grid.shape.index(target), widen(value) * mirror))
+        near.then(|| (grid.shape.index(target), widen(value) * mirror))
     };
     Sparse::new(patch.shape.iter().zip(image).filter_map(entry).collect())
 }

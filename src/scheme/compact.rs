@@ -16,6 +16,7 @@ use rayon::prelude::*;
 
 use super::Shared;
 use super::dispersion::{COMPACT, Dispersion, STANDARD};
+use super::doubt::Doubt;
 use super::layer::Layer;
 use super::medium::Medium;
 use super::points::{Probe, folded, resample_complex, rows_between, sinc_weights};
@@ -66,6 +67,13 @@ impl Compact {
     /// The kinds of box, nodes first.
     pub(super) fn spans(&self) -> impl Iterator<Item = Offset> {
         [[0; 3]].into_iter().chain(self.pattern.offsets.iter().copied())
+    }
+
+    /// The stretched volume of a node's cell; none on a free top.
+    #[inline]
+    pub(super) fn volume(&self, node: [usize; 3]) -> Complex32 {
+        let is_unknown = node[2] > 0 || self.top != Top::Free;
+        (0..3).map(|axis| self.factors[axis][0][node[axis]]).product::<Complex32>() * f32::from(is_unknown)
     }
 
     /// For the boxes of `span` that start at the nodes (x, y, ·): all of their terms' weight but the corners' sum of
@@ -130,7 +138,11 @@ impl Compact {
         if self.grid.shape.0[axis] == 1 {
             return vec![(0, 1.0)];
         }
-        sinc_weights(self.grid.coordinates(point)[axis]).collect()
+        let mut weights: Vec<_> = sinc_weights(self.grid.coordinates(point)[axis]).collect();
+        if axis == 2 && model.density_contrast > 1.0 {
+            weights.extend(super::kink::correction(model, &self.grid, point, self.top != Top::Absorbing));
+        }
+        weights
     }
 
     /// The row of `weights`, and that of their second difference.
@@ -220,10 +232,9 @@ impl Shared for Compact {
     fn shifted(&self, system: &Operator, shift: f64) -> Operator {
         let (shape, shift) = (self.grid.shape, Complex32::new(0.0, shift as f32));
         let diagonal = Split::from_fn(shape, |node| {
-            let (index, stretch) = (shape.index(node), [0, 1, 2].map(|axis| self.factors[axis][0][node[axis]]));
+            let index = shape.index(node);
             let mass = self.dispersion.coefficients[0].at(self.medium.sigma[index].re.abs().into());
-            system.diagonal.at(index)
-                + shift * mass * self.medium.buoyancy(index) * stretch[0] * stretch[1] * stretch[2]
+            system.diagonal.at(index) + shift * mass * self.medium.buoyancy(index) * self.volume(node)
         });
         Operator { diagonal, ..system.clone() }
     }
@@ -233,6 +244,10 @@ impl Shared for Compact {
         Sparse::new(
             spread.entries().iter().map(|&(index, weight)| (index, weight * self.source_factor(index))).collect(),
         )
+    }
+
+    fn doubt(&self) -> Option<Doubt<'_>> {
+        Some(Doubt::new(self))
     }
 
     fn finish(&self, solution: &mut [Complex32]) {

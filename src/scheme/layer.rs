@@ -33,7 +33,8 @@ impl Layer {
     pub fn reflecting(model: &Model, top: Top, strength: f64, frequency: f64, spacing: f64, reflection: f64) -> Self {
         let extent = model.grid.extent();
         Self::with(model, top, strength, |axis, side| {
-            let [shortest, wavenumber] = velocities_on_face(model, axis, side).map(|velocity| TAU * frequency / velocity);
+            let [shortest, wavenumber] =
+                velocities_on_face(model, axis, side).map(|velocity| TAU * frequency / velocity);
             let range = (0..3).filter(|&other| other != axis).map(|other| extent[other].powi(2)).sum::<f64>().sqrt();
             // The outer wall's image of a source lies at twice the layer's complex thickness.
             let decay = |width: usize| {

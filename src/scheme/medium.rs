@@ -6,11 +6,13 @@
 use num_complex::Complex32;
 use rayon::prelude::*;
 
-use super::layer::knob;
 use crate::grid::{Grid, Shape};
 use crate::model::resample::{Row, Sinc, filter_rows, reader, resample, resample_axis};
 use crate::model::{Model, Quality};
 use crate::options::Top;
+
+/// Longer filters gain nothing: what they would mend is smaller than the error of second order in the contrast.
+pub(super) const LOW_PASS: Sinc = Sinc { radius: 4, beta: 5.0 };
 
 pub(super) struct Medium {
     /// σ = (ωh/v)² (1 − i/Q) at each node.
@@ -41,7 +43,6 @@ impl Filter<'_> {
     /// Rows along `axis` for the nodes, or for the means over the edges after them, from the model's samples with
     /// each of its cells cut into `parts`.
     fn rows(&self, axis: usize, on_edges: bool, parts: usize) -> Vec<Row> {
-        let sinc = Sinc { radius: knob("RADIUS", 8.0) as usize, beta: knob("BETA", 5.0) };
         let samples = &self.model.grid;
         if samples.shape.0[axis] == 1 {
             return vec![Row::unit(0)];
@@ -51,11 +52,11 @@ impl Filter<'_> {
             samples.coordinates(self.grid.origin)[axis] * parts as f64 + if on_edges { step / 2.0 } else { 0.0 };
         let positions = (0..self.grid.shape.0[axis]).map(|node| first + node as f64 * step);
         let kernel = |offset: f64| match on_edges {
-            true => (0..8).map(|point| sinc.at(offset / step + (f64::from(point) - 3.5) / 8.0)).sum(),
-            false => sinc.at(offset / step),
+            true => (0..8).map(|point| LOW_PASS.at(offset / step + (f64::from(point) - 3.5) / 8.0)).sum(),
+            false => LOW_PASS.at(offset / step),
         };
         let (count, mirrored) = ((samples.shape.0[axis] - 1) * parts + 1, axis == 2 && self.top != Top::Absorbing);
-        filter_rows(count, mirrored, positions, (sinc.radius as f64 + f64::from(on_edges) / 2.0) * step, kernel)
+        filter_rows(count, mirrored, positions, (LOW_PASS.radius as f64 + f64::from(on_edges) / 2.0) * step, kernel)
     }
 
     fn density(&self, samples: &[f32], rows: &[Vec<Row>; 3]) -> Density {

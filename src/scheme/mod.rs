@@ -6,7 +6,9 @@ pub(crate) mod amplitude;
 pub(crate) mod compact;
 mod dispersion;
 pub(crate) mod distributed;
+pub(crate) mod doubt;
 pub(crate) mod gradient;
+mod kink;
 pub(crate) mod layer;
 mod medium;
 pub(crate) mod paper;
@@ -30,6 +32,11 @@ pub(crate) trait Shared: Sync {
 
     /// The right-hand side of a unit source.
     fn source(&self, model: &Model, point: Point) -> Sparse;
+
+    /// What estimates its error, if anything does.
+    fn doubt(&self) -> Option<doubt::Doubt<'_>> {
+        None
+    }
 
     /// Turns a solution of the system into u at the nodes.
     fn finish(&self, _solution: &mut [Complex32]) {}

@@ -95,13 +95,19 @@ impl<'a> Paper<'a> {
     /// A node's share of a cell: a half for each face that it lies on.
     fn share(&self, node: [usize; 3]) -> f64 {
         let shape = self.grid.shape;
-        shape.axes().iter().map(|&axis| if node[axis] == 0 || node[axis] + 1 == shape.0[axis] { 0.5 } else { 1.0 }).product()
+        shape
+            .axes()
+            .iter()
+            .map(|&axis| if node[axis] == 0 || node[axis] + 1 == shape.0[axis] { 0.5 } else { 1.0 })
+            .product()
     }
 
     /// The source of the amplitude equation, whose rows are not weighted by their share.
     pub fn amplitude_source(&self, point: Point) -> Sparse {
         let share = self.share(self.grid.nearest(point));
-        Sparse::new(self.source(self.model, point).entries().iter().map(|&(index, value)| (index, value / share)).collect())
+        Sparse::new(
+            self.source(self.model, point).entries().iter().map(|&(index, value)| (index, value / share)).collect(),
+        )
     }
 
     /// One part of a diagonal: `entry(node, k)` under the row's scale, with k = ωκ.

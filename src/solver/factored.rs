@@ -27,6 +27,13 @@ impl Factored {
         &self.system
     }
 
+    /// The factors' own solutions, unchecked.
+    pub fn solve_once(&self, sides: &[Sparse]) -> Vec<Vec<num_complex::Complex32>> {
+        let mut vectors: Vec<_> = sides.par_iter().map(|b| self.system.residual(b, &Default::default(), 1.0)).collect();
+        self.factors.solve(&mut vectors);
+        vectors
+    }
+
     /// Each right-hand side is refined until it meets `tolerance`, or a step no longer halves its residual.
     pub fn solve(&self, sides: &[Sparse], tolerance: f64) -> Vec<Outcome> {
         let mut outcomes = vec![Outcome { residual: 1.0, tolerance, ..Outcome::default() }; sides.len()];

@@ -24,6 +24,12 @@ impl Sparse {
         Sparse(entries)
     }
 
+    /// From entries that are in order already.
+    pub fn sorted(entries: Vec<(usize, Complex64)>) -> Self {
+        debug_assert!(entries.is_sorted_by(|a, b| a.0 < b.0));
+        Sparse(entries)
+    }
+
     pub fn entries(&self) -> &[(usize, Complex64)] {
         &self.0
     }

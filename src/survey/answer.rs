@@ -23,6 +23,8 @@ pub(super) struct Answer {
     pub values: Vec<Complex64>,
     pub wavefield: Option<Vec<Complex32>>,
     pub report: SolveReport,
+    /// The solve's own estimate of its error, if that was asked for.
+    pub indicator: Option<f64>,
 }
 
 /// `count` points spread evenly through the model, by an additive recurrence that lines up with no grid.

@@ -129,32 +129,39 @@ impl Setting<'_> {
             Some(_) => format!("{why}; {ppw:.1} nodes per shortest wavelength, as asked"),
             None => format!("{why}; {ppw:.1} nodes per shortest wavelength for an error under {}", percent(accuracy)),
         };
+        // What contrasts need beyond that shows in the solve.
+        let least = if scheme == Scheme::Compact { resolution::smooth_ppw(model, frequency, accuracy) } else { needed };
         let shortfall = format!(
-            "{ppw:.1} nodes per shortest wavelength at {frequency} Hz are too few: the {scheme} scheme needs {needed:.1} \
+            "{ppw:.1} nodes per shortest wavelength at {frequency} Hz are too few: the {scheme} scheme needs {least:.1} \
              to stay within --accuracy; raise --ppw or --grid, or leave them out"
         );
         if ppw < FEWEST_PPW {
             return Err(Error::Input(shortfall));
         }
-        design.warnings.extend((ppw < 0.97 * needed).then_some(shortfall));
+        design.warnings.extend((ppw < 0.97 * least).then_some(shortfall));
         design.warnings.extend(resolution::beyond_reach(model));
-        if let (Some(width), Route::Wave { layer, .. }) = (self.options.layer, &mut design.route) {
-            if width < layer.widest() {
-                design.warnings.push(format!(
-                    "a --layer of {width} nodes may reflect more than --accuracy allows at {frequency} Hz; {} would not",
-                    layer.widest()
-                ));
-            }
-            *layer = Layer::of_width(model, self.options.top(), layer.strength, width);
-        }
+        self.pin_layer(&mut design);
         Ok(design)
+    }
+
+    /// Gives a wave the layer that `--layer` asks for.
+    pub(super) fn pin_layer(&self, design: &mut Design) {
+        let (Some(width), Route::Wave { layer, .. }) = (self.options.layer, &mut design.route) else { return };
+        if width < layer.widest() {
+            design.warnings.push(format!(
+                "a --layer of {width} nodes may reflect more than --accuracy allows at {} Hz; {} would not",
+                design.frequency,
+                layer.widest()
+            ));
+        }
+        *layer = Layer::of_width(self.model, self.options.top(), layer.strength, width);
     }
 
     /// The compact or the standard scheme at `spacing`, in a layer that is good for `accuracy`.
     pub(super) fn wave(&self, frequency: f64, scheme: Scheme, spacing: f64, accuracy: f64) -> Design {
         // A strong stretch makes a thin layer, but slows multigrid.
         let with = |method: Method| {
-            let strength = if method == Method::Direct { knob("DSTRENGTH", 5.0) } else { knob("STRENGTH", 2.0) };
+            let strength = if method == Method::Direct { knob("DSTRENGTH", 3.0) } else { knob("STRENGTH", 2.0) };
             let layer = Layer::reflecting(
                 self.model,
                 self.options.top(),

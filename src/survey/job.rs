@@ -62,7 +62,11 @@ impl<'a> Job<'a> {
                 );
             }
             let members = if design.is_shared() { footprint::members(&setting, design, sources.len()) } else { 1 };
-            let finer = if options.verify { footprint::bytes(&setting, &setting.finer(design)?, 1) } else { 0.0 };
+            let finer = if options.verify {
+                footprint::bytes(&setting, &setting.finer(design, design.scheme, design.ppw(&setting))?, 1)
+            } else {
+                0.0
+            };
             let Shape(nodes) = design.grid(&setting, sources[0]).shape;
             warnings.extend(design.warnings.iter().cloned());
             frequencies.push(FrequencyPlan {

@@ -160,6 +160,6 @@ impl Setting<'_> {
             let amplitude = Amplitude::new(model, &equation, field);
             (at_points(&|point| amplitude.at(point)), request.sampling.map(|to| amplitude.sample(to)))
         };
-        Ok(Answer { values, wavefield, report })
+        Ok(Answer { values, wavefield, report, indicator: None })
     }
 }

@@ -3,11 +3,13 @@
 mod answer;
 mod check;
 mod design;
+mod estimate;
 mod footprint;
 mod job;
 mod marched;
 mod misfit;
 mod prepared;
+mod refine;
 mod report;
 mod resolution;
 mod section;

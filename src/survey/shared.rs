@@ -7,6 +7,7 @@ use rayon::prelude::*;
 
 use super::answer::{Answer, Gauges, Request};
 use super::design::{Design, Route};
+use super::estimate::Estimator;
 use super::{Setting, footprint};
 use crate::backend::GpuCounts;
 use crate::error::Result;
@@ -58,6 +59,25 @@ impl Engine {
         Multigrid::new(&setting.machine, system, shifted, settings, members)
     }
 
+    /// Solutions that are right to a digit.
+    fn solve_roughly(
+        &mut self,
+        setting: &Setting,
+        design: &Design,
+        sides: Vec<Sparse>,
+        monitor: Monitor,
+    ) -> Result<Vec<Vec<Complex32>>> {
+        match &mut self.solver {
+            Solver::Direct(factored) => Ok(factored.solve_once(&sides)),
+            Solver::Multigrid(multigrid) => {
+                let stop = Stop { tolerance: 0.03, max_cycles: design.max_cycles(setting), watch: None };
+                let outcomes = multigrid.solve(sides.into_iter().map(Problem::from).collect(), &stop, monitor)?;
+                multigrid.take_counts();
+                Ok(outcomes.into_iter().map(|outcome| outcome.field.values).collect())
+            }
+        }
+    }
+
     /// Returns each solve's share of a GPU's work too.
     pub fn solve(
         &mut self,
@@ -102,12 +122,14 @@ impl Setting<'_> {
         )
     }
 
-    /// Solves for `sources`, several at a time, and hands over each answer with its source's index.
+    /// Solves for `sources`, several at a time, and hands over each answer with its source's index. With
+    /// `estimate`, a second solve gives each its indicator.
     pub(super) fn solve_shared(
         &self,
         design: &Design,
         sources: &[Point],
         request: &Request,
+        estimate: bool,
         monitor: Monitor,
         deliver: &mut dyn FnMut(usize, Answer) -> Result<()>,
     ) -> Result<()> {
@@ -122,6 +144,8 @@ impl Setting<'_> {
         let mut engine = Engine::new(self, design, scheme, sources.len(), monitor)?;
         let probes: Vec<_> = request.points.par_iter().map(|&point| scheme.probe(self.model, point)).collect();
         let gauges = Gauges::new(self.model, scheme.grid(), request);
+        let estimator =
+            estimate.then(|| scheme.doubt()).flatten().map(|doubt| Estimator::new(self.model, scheme, doubt, request));
         let preparing = start.elapsed().as_secs_f64() / sources.len() as f64;
 
         for first in (0..sources.len()).step_by(engine.members) {
@@ -130,6 +154,16 @@ impl Setting<'_> {
             let watch = design.settled(self).map(|error| Watch { read: &read, error });
             let sides = batch.par_iter().map(|&source| scheme.source(self.model, source)).collect();
             let (outcomes, gpu) = engine.solve((self, design, scheme), sides, watch, monitor)?;
+            let mut indicators = vec![None; batch.len()];
+            if let Some(estimator) = &estimator {
+                let sides = outcomes.par_iter().map(|outcome| estimator.doubt.source(&outcome.field.values)).collect();
+                let errors = engine.solve_roughly(self, design, sides, monitor)?;
+                let estimate = |member: usize| {
+                    let fields = [&outcomes[member].field.values[..], &errors[member]];
+                    Some(estimator.estimate(design.frequency, batch[member], fields))
+                };
+                indicators = (0..batch.len()).into_par_iter().map(estimate).collect();
+            }
             let seconds = preparing + start.elapsed().as_secs_f64() / batch.len() as f64;
             for (member, mut outcome) in outcomes.into_iter().enumerate() {
                 let field = &mut outcome.field.values;
@@ -137,7 +171,7 @@ impl Setting<'_> {
                 let values = probes.par_iter().with_min_len(64).map(|probe| probe.read(shape, field)).collect();
                 let wavefield = request.sampling.map(|grid| scheme.sample(field, grid));
                 let report = super::SolveReport { seconds, ..self.report(design, batch[member], &outcome, gpu) };
-                deliver(first + member, Answer { values, wavefield, report })?;
+                deliver(first + member, Answer { values, wavefield, report, indicator: indicators[member] })?;
             }
         }
         Ok(())

@@ -45,7 +45,7 @@ fn larger(a: [u32; 2], b: [u32; 2]) -> [u32; 2] {
     [a[0].max(b[0]), a[1].max(b[1])]
 }
 
-fn is_layered(model: &Model) -> bool {
+pub(super) fn is_layered(model: &Model) -> bool {
     let quality = match model.quality() {
         Some(Quality::Samples(samples)) => samples.as_slice(),
         _ => None,

@@ -6,10 +6,9 @@ use std::time::Instant;
 use ndarray::ArrayD;
 use rayon::prelude::*;
 
-use super::answer::{Answer, Request};
+use super::answer::{Answer, Request, lattice, thinned};
 use super::design::Design;
 use super::marched::Marches;
-use super::verify::Check;
 use super::{Job, Observer, Progress, Setting, Solved, footprint};
 use crate::backend::Machine;
 use crate::error::{Error, Result};
@@ -28,6 +27,8 @@ struct State<'a> {
 
 struct Stream<'a> {
     job: &'a Job<'a>,
+    /// The receivers, then the points that `verify` compares.
+    points: Vec<Point>,
     state: Mutex<State<'a>>,
 }
 
@@ -36,7 +37,11 @@ pub(super) fn run(job: &Job, observer: &mut dyn Observer) -> Result<()> {
     let pending: Vec<Vec<bool>> = (0..job.designs.len()).map(wanted).collect();
     let progress =
         Progress { total: pending.iter().flatten().filter(|&&wanted| wanted).count(), ..Progress::default() };
-    let stream = Stream { job, state: Mutex::new(State { observer, progress, pending, notice: None }) };
+    let mut points = job.receivers.clone();
+    if job.setting.options.verify {
+        points.extend(if points.is_empty() { lattice(job.setting.model, 2048) } else { thinned(&points, 2048) });
+    }
+    let stream = Stream { job, points, state: Mutex::new(State { observer, progress, pending, notice: None }) };
     job.setting.with_fallback(|setting, notice| {
         stream.state().notice = notice;
         stream.run(setting)
@@ -80,26 +85,18 @@ impl<'a> Stream<'a> {
             job.designs.iter().enumerate().partition(|(_, design)| design.is_shared());
         for (frequency, design) in shared {
             let indices: Vec<usize> = (0..job.sources.len()).filter(|&s| self.state().pending[frequency][s]).collect();
-            // The finer solves are kept until their sources are done, so they come in bounded lots.
-            for indices in indices.chunks(if setting.options.verify { 256 } else { usize::MAX }) {
-                let sources: Vec<Point> = indices.iter().map(|&index| job.sources[index]).collect();
-                let (check, points) = self.check(setting, design, &sources)?;
-                let request = Request { points: &points, sampling: setting.sampling.as_ref() };
-                setting.solve_shared(
-                    design,
-                    &sources,
-                    &request,
-                    &self.monitor(setting, design),
-                    &mut |member, answer| {
-                        self.deliver(
-                            setting,
-                            [frequency, indices[member]],
-                            answer,
-                            check.as_ref().map(|check| (check, member)),
-                        )
-                    },
-                )?;
+            let sources: Vec<Point> = indices.iter().map(|&index| job.sources[index]).collect();
+            if sources.is_empty() {
+                continue;
             }
+            let request = Request { points: &self.points, sampling: setting.sampling.as_ref() };
+            setting.solve_refined(
+                design,
+                &sources,
+                &request,
+                &self.monitor(setting, design),
+                &mut |member, _, answer| self.deliver(setting, [frequency, indices[member]], answer),
+            )?;
         }
 
         // A march takes one thread, so sources go side by side as far as the memory allows.
@@ -123,38 +120,28 @@ impl<'a> Stream<'a> {
     fn run_source(&self, setting: &Setting, index: usize, designs: &[(usize, &Design)]) -> Result<()> {
         let (source, mut marches) = (self.job.sources[index], Marches::default());
         for &(frequency, design) in designs.iter().filter(|(frequency, _)| self.state().pending[*frequency][index]) {
-            let (check, points) = self.check(setting, design, &[source])?;
-            let (start, request) = (Instant::now(), Request { points: &points, sampling: setting.sampling.as_ref() });
+            let (start, request) =
+                (Instant::now(), Request { points: &self.points, sampling: setting.sampling.as_ref() });
             let mut answer =
                 setting.solve_on_trial(design, source, &request, &mut marches, &self.monitor(setting, design))?;
             answer.report.seconds = start.elapsed().as_secs_f64();
-            self.deliver(setting, [frequency, index], answer, check.as_ref().map(|check| (check, 0)))?;
+            self.deliver(setting, [frequency, index], answer)?;
         }
         Ok(())
     }
 
-    /// With `verify`, the finer solves; and the points to solve for: the receivers, then the check's.
-    fn check(&self, setting: &Setting, design: &Design, sources: &[Point]) -> Result<(Option<Check>, Vec<Point>)> {
-        let receivers = &self.job.receivers;
-        if !setting.options.verify {
-            return Ok((None, receivers.clone()));
-        }
-        let check = setting.check(design, sources, receivers, &self.monitor(setting, design))?;
-        let points = [&receivers[..], &check.points].concat();
-        Ok((Some(check), points))
-    }
-
-    fn deliver(
-        &self,
-        setting: &Setting,
-        [frequency, source]: [usize; 2],
-        answer: Answer,
-        check: Option<(&Check, usize)>,
-    ) -> Result<()> {
-        let Answer { values, wavefield, mut report } = answer;
-        let (receivers, checked) = values.split_at(self.job.receivers.len());
-        if let Some((check, member)) = check {
-            check.judge(setting, (member, self.job.sources[source]), checked, &mut report);
+    fn deliver(&self, setting: &Setting, [frequency, source]: [usize; 2], answer: Answer) -> Result<()> {
+        let (Answer { values, wavefield, mut report, .. }, count) = (answer, self.job.receivers.len());
+        let (design, (receivers, checked)) = (&self.job.designs[frequency], values.split_at(count));
+        if setting.options.verify {
+            let monitor = self.monitor(setting, design);
+            setting.verify(
+                design,
+                self.job.sources[source],
+                (&self.points[count..], checked),
+                &mut report,
+                &monitor,
+            )?;
         }
         let wavefield = wavefield.zip(setting.sampling).map(|(values, grid)| {
             ArrayD::from_shape_vec(grid.shape.visible(grid.shape.0), values).expect("a wavefield fills its sampling")

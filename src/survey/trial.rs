@@ -39,7 +39,29 @@ struct Finding {
 }
 
 impl Setting<'_> {
-    fn values(&self, design: &Design, source: Point, points: &[Point], monitor: Monitor) -> Result<Vec<Complex64>> {
+    /// Trials run on the CPU, with its direct solver, whatever the job does.
+    pub(super) fn trial_options(&self) -> Options {
+        Options {
+            backend: Backend::Cpu,
+            method: Method::Auto,
+            tolerance: None,
+            max_cycles: None,
+            ..self.options.clone()
+        }
+    }
+
+    pub(super) fn on_section<'b>(&self, model: &'b Model, options: &'b Options) -> Setting<'b> {
+        Setting { model, options, machine: Machine::Cpu, memory: self.memory, sampling: None }
+    }
+
+    /// The field at `points`, by the design as it stands and with no progress to show.
+    pub(super) fn values(
+        &self,
+        design: &Design,
+        source: Point,
+        points: &[Point],
+        monitor: Monitor,
+    ) -> Result<Vec<Complex64>> {
         let (request, quiet) = (Request { points, sampling: None }, |_, _| monitor(0, 1.0));
         Ok(self.solve_one(design, source, &request, &quiet)?.values)
     }
@@ -56,7 +78,7 @@ impl Setting<'_> {
             return self.solve_marched(design, source, request, &mut Marches::default(), monitor);
         }
         let mut answers = Vec::new();
-        self.solve_shared(design, &[source], request, monitor, &mut |_, answer| {
+        self.solve_shared(design, &[source], request, false, monitor, &mut |_, answer| {
             answers.push(answer);
             Ok(())
         })?;
@@ -125,18 +147,10 @@ impl Setting<'_> {
         layered: bool,
         monitor: Monitor,
     ) -> Result<Finding> {
-        let options = Options {
-            backend: Backend::Cpu,
-            method: Method::Auto,
-            tolerance: None,
-            max_cycles: None,
-            ..self.options.clone()
-        };
+        let options = self.trial_options();
         let refine = self.forced_spacing(design.frequency).is_none();
         let on = |model: &Model, source, points: &[Point], spacing| {
-            let setting =
-                Setting { model, options: &options, machine: Machine::Cpu, memory: self.memory, sampling: None };
-            setting.try_flat(&design.with_spacing(spacing), source, points, refine, monitor)
+            self.on_section(model, &options).try_flat(&design.with_spacing(spacing), source, points, refine, monitor)
         };
         if self.model.dimension() == 2 {
             return on(self.model, source, points, design.spacing());
@@ -188,7 +202,12 @@ impl Setting<'_> {
             *marches = Marches::default();
             let safe = self.asked_wave(design.frequency, Scheme::Compact, &doubt)?;
             self.check_memory(&safe)?;
-            return self.solve_one(&safe, source, request, monitor);
+            let mut answers = Vec::new();
+            self.solve_refined(&safe, &[source], request, monitor, &mut |_, _, answer| {
+                answers.push(answer);
+                Ok(())
+            })?;
+            return Ok(answers.remove(0));
         }
         let (frequency, scheme) = (design.frequency, design.scheme);
         tried

@@ -1,0 +1,80 @@
+//! An estimate of the compact scheme's error at contrasts.
+//!
+//! The low-passed model scatters correctly to first order in the contrast. What is left acts like a false thin bed
+//! of strength proportional to |∇σ|² on every interface. How much that matters depends on the waves: little for one
+//! reflection, a lot for a wave that a layer guides. So the bed is put in as a source, and its field is the estimate.
+//! Sources and receivers on a contrast add an error of their own. docs/accuracy.md gives the calibration.
+
+use num_complex::{Complex32, Complex64};
+use rayon::prelude::*;
+
+use super::compact::Compact;
+use super::layer::knob;
+use super::points::Probe;
+use crate::grid::along;
+use crate::precision::widen;
+use crate::stencil::Sparse;
+
+pub(crate) struct Doubt<'a> {
+    scheme: &'a Compact,
+    /// The nodes with a false bed, and its strength.
+    beds: Vec<(usize, Complex32)>,
+}
+
+impl<'a> Doubt<'a> {
+    pub fn new(scheme: &'a Compact) -> Self {
+        let (bed, dens) = (knob("BED", 0.01) as f32, knob("DENS", 0.02) as f32);
+        let (shape, medium) = (scheme.grid.shape, &scheme.medium);
+        let strength = |index: usize| {
+            let (node, sigma) = (shape.node(index), medium.sigma[index].re.abs());
+            let [velocity, density @ ..] = scheme.contrasts(node);
+            let strength = bed * velocity + dens * sigma * density.iter().sum::<f32>();
+            (strength > 1e-7 * sigma).then(|| (index, scheme.volume(node) * medium.buoyancy(index) * strength))
+        };
+        Doubt { scheme, beds: (0..shape.nodes()).into_par_iter().with_min_len(1 << 12).filter_map(strength).collect() }
+    }
+
+    /// The source whose field estimates the error of `solution`. It is empty in a uniform medium.
+    pub fn source(&self, solution: &[Complex32]) -> Sparse {
+        Sparse::sorted(self.beds.iter().map(|&(index, strength)| (index, widen(strength * solution[index]))).collect())
+    }
+
+    /// The relative error of a source or receiver with these weights.
+    pub fn at(&self, probe: &Probe) -> f64 {
+        let shape = self.scheme.grid.shape;
+        let (pv, pd) = (knob("PV", 0.025), knob("PD", 0.05));
+        let square = |(index, weight): (usize, f64)| {
+            let [velocity, steep, flat] = self.scheme.contrasts(shape.node(index)).map(f64::from);
+            let sigma = f64::from(self.scheme.medium.sigma[index].re.abs());
+            // Only the kink along z is restored.
+            weight.abs() * (pv * pv * velocity + pd * pd * sigma * (steep + flat / 16.0))
+        };
+        probe.entries(shape).map(square).sum::<f64>().sqrt()
+    }
+
+    /// Reads a solution as u.
+    pub fn read(&self, probe: &Probe, solution: &[Complex32]) -> Complex64 {
+        probe
+            .entries(self.scheme.grid.shape)
+            .map(|(index, w)| widen(solution[index] * self.scheme.gain[index]) * w)
+            .sum()
+    }
+}
+
+impl Compact {
+    /// |∇σ|², and |∇ ln ρ|² across and along z, in units of the spacing.
+    fn contrasts(&self, node: [usize; 3]) -> [f32; 3] {
+        let (shape, medium, mut sums) = (self.grid.shape, &self.medium, [0.0; 3]);
+        let index = shape.index(node);
+        for &axis in shape.axes() {
+            for other in [-1, 1].into_iter().filter_map(|side| shape.neighbour(node, along(axis, side))) {
+                let other = shape.index(other);
+                sums[0] += 0.5 * (medium.sigma[other] - medium.sigma[index]).norm_sqr();
+                if medium.density.is_some() {
+                    sums[1 + axis / 2] += 0.5 * (medium.buoyancy(other) / medium.buoyancy(index)).ln().powi(2);
+                }
+            }
+        }
+        sums
+    }
+}
