@@ -10,6 +10,8 @@ mod eikonal;
 mod error;
 mod grid;
 pub mod io;
+#[doc(hidden)]
+pub mod kernels;
 mod memory;
 mod model;
 mod options;
