@@ -6,4 +6,6 @@ mod read;
 
 #[doc(inline)]
 pub use pictures::{Panel, write_figure};
-pub use read::{ModelFile, Points, ReadOptions, Samples, Unit, read_exact, read_model, read_points, read_samples};
+pub use read::{
+    ExactSamples, ModelFile, Points, ReadOptions, Samples, Unit, read_exact, read_model, read_points, read_samples,
+};

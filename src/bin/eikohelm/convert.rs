@@ -42,7 +42,9 @@ pub fn run(arguments: &Arguments) -> Outcome {
         }
         _ => {}
     }
-    let samples = eikohelm::io::read_exact(&arguments.file, &arguments.layout.read_options(None))?;
+    let eikohelm::io::ExactSamples { values: samples, notices, .. } =
+        eikohelm::io::read_exact(&arguments.file, &arguments.layout.read_options(None))?;
+    console::warn(&notices);
     let single = samples.iter().all(|&value| f64::from(value as f32) == value || value.is_nan());
     write_whole(path, false, |file| {
         match single {

@@ -79,6 +79,16 @@ impl Samples {
     }
 }
 
+/// A file's samples in double precision, which holds any sample of up to 53 bits exactly.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ExactSamples {
+    /// As stored, indexed x, (y,) z, in standard layout.
+    pub values: ArrayD<f64>,
+    /// What was assumed or looks wrong about their order and values, with the remedy.
+    pub notices: Vec<String>,
+}
+
 /// A velocity model, and how its file was read.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -114,11 +124,14 @@ struct Header {
     unit: Option<Unit>,
     /// The type of the samples, where headers are known to get it wrong.
     claimed_type: Option<SampleType>,
+    /// About lengths and units, which do not affect the stored array.
+    notices: Vec<String>,
 }
 
 /// Reads any array on a model's grid: a velocity, a density or Q.
 pub fn read_samples(path: &Path, options: &ReadOptions) -> Result<Samples> {
     let Contents { values, format, header, mut notices, .. } = read::<f32>(path, options).map_err(named(path))?;
+    notices.extend(header.notices);
     if options.spacing.is_none() {
         notices.extend(header.spacing_doubt.map(|doubt| format!("{doubt}; give --spacing in metres")));
     }
@@ -133,9 +146,10 @@ pub fn read_samples(path: &Path, options: &ReadOptions) -> Result<Samples> {
     })
 }
 
-/// Reads the same array as [`read_samples`] in double precision, which holds any sample of up to 53 bits exactly.
-pub fn read_exact(path: &Path, options: &ReadOptions) -> Result<ArrayD<f64>> {
-    Ok(read(path, options).map_err(named(path))?.values)
+/// Reads the same array as [`read_samples`] without rounding it.
+pub fn read_exact(path: &Path, options: &ReadOptions) -> Result<ExactSamples> {
+    let Contents { values, notices, .. } = read(path, options).map_err(named(path))?;
+    Ok(ExactSamples { values, notices: signed(path, notices) })
 }
 
 /// Reads a velocity model, converts it to m/s and checks it.
@@ -146,6 +160,7 @@ pub fn read_model(path: &Path, options: &ReadOptions) -> Result<ModelFile> {
 
 fn velocity(contents: Contents<f32>, options: &ReadOptions) -> Result<ModelFile> {
     let Contents { mut values, axes, format, header, mut notices } = contents;
+    notices.extend(header.notices);
     let Some(spacing) = options.spacing.as_ref().or(header.spacing.as_ref()) else {
         let cause = header.spacing_doubt.as_deref().unwrap_or("the file does not state the distance between samples");
         refuse!("{cause}; give --spacing in metres");

@@ -146,7 +146,8 @@ impl History {
     }
 
     /// The spacing and the origin. `axes` has the header's number and the length of x, (y,) z.
-    fn geometry(&self, axes: &[(usize, usize)], options: &ReadOptions, notices: &mut Vec<String>) -> Header {
+    fn geometry(&self, axes: &[(usize, usize)], options: &ReadOptions) -> Header {
+        let mut notices = Vec::new();
         let (mut spacing, mut origin, mut doubt) = (Vec::new(), Vec::new(), None);
         for (index, &(axis, length)) in axes.iter().enumerate() {
             let (step, start) = (self.number("d", axis).unwrap_or(0.0), self.number("o", axis).unwrap_or(0.0));
@@ -176,7 +177,14 @@ impl History {
             notices.push(format!("the header's spacing is taken as {spacing:?} m; if it means km, give --spacing"));
         }
         let unit = self.get("unit").and_then(|label| label.to_lowercase().replace('^', "").parse().ok());
-        Header { spacing: doubt.is_none().then_some(spacing), spacing_doubt: doubt, origin, unit, claimed_type: None }
+        Header {
+            spacing: doubt.is_none().then_some(spacing),
+            spacing_doubt: doubt,
+            origin,
+            unit,
+            claimed_type: None,
+            notices,
+        }
     }
 }
 
@@ -239,13 +247,13 @@ pub(super) fn read<T: Real>(
             Source::with(&file, read_samples).map_err(named(&file))?
         }
     };
-    let mut notices = Vec::from_iter(
+    let notices = Vec::from_iter(
         labelled
             .map(|axes| format!("by the header's labels the axes are {axes}, slowest first; --axes overrides that")),
     );
     let numbers = layout.places().into_iter().map(|place| shape.len().max(2) - place);
     let axes: Vec<(usize, usize)> = numbers.zip(values.shape().iter().copied()).collect();
-    let header = history.geometry(&axes, options, &mut notices);
+    let header = history.geometry(&axes, options);
     let format = sample.map_or("RSF, text".into(), |sample| format!("RSF, {sample}"));
     Ok(Contents { values, axes: layout.axes.clone(), format, header, notices })
 }

@@ -100,7 +100,9 @@ fn skip_heading(table: &mut Table, notices: &mut Vec<String>) -> Result<usize> {
     let mut first = lines.iter().position(is_row).unwrap_or(lines.len());
     // Data frames number their columns from 0, and spreadsheets put positions over a table with an empty corner.
     if let [top, next, ..] = lines[first..] {
-        let counts_up = width(top) > 2 && values(top).enumerate().all(|(column, value)| value == column as f64);
+        let is_index = filled(dialect, top).enumerate().all(|(column, (_, cell))| cell == column.to_string());
+        // In a table of 0, 1, 2, … the next row goes on counting.
+        let counts_up = is_index && width(top) > 2 && values(next).next() != Some(width(top) as f64);
         if counts_up || (width(top) + 1 == width(next) && rises_evenly(values(top))) {
             notices.push(format!("line {} is taken as the columns' labels, not as samples", top.number));
             first += 1;

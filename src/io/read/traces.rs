@@ -52,7 +52,7 @@ impl Traces {
         make_room((traces as u64).saturating_mul(each as u64), options)?;
         let mut values = allocate::<T>(traces * self.samples, options)?;
         let numbers = self.decode(source, traces, &mut values)?;
-        let mut notices = self.notices.clone();
+        let mut notices = Vec::new();
         let shape = match &options.shape {
             Some(given) if count(given) != Some(values.len()) => refuse!(
                 "--shape is {}, but the file has {traces} traces of {} samples; correct it, or leave it out",
@@ -71,6 +71,7 @@ impl Traces {
         let header = Header {
             spacing_doubt: Some(format!("{} headers do not state the spacing reliably", self.name)),
             claimed_type: options.sample_type.is_none().then_some(self.sample),
+            notices: self.notices.clone(),
             ..Header::default()
         };
         let values = layout.arrange(values, options)?;

@@ -32,7 +32,8 @@ fn later_versions_and_rare_types() {
 #[test]
 fn exact_reading_keeps_every_bit() {
     let read = |descr, word: &[u8]| {
-        read_exact(file([&npy_header(descr, false, &[1, 1]), word].concat()).path(), &options("")).unwrap()[[0, 0]]
+        read_exact(file([&npy_header(descr, false, &[1, 1]), word].concat()).path(), &options("")).unwrap().values
+            [[0, 0]]
     };
     assert_eq!(read("<f8", &0.1f64.to_le_bytes()), 0.1);
     assert_eq!(read(">i4", &2_000_000_001i32.to_be_bytes()), 2_000_000_001.0);
@@ -106,5 +107,6 @@ fn a_wrong_raw_shape_is_caught() {
     assert_refused(samples(encoded((layers(&[40, 17]) / 1000.0).view(), "<f4"), "shape=20,17"), "--shape 20,17");
     assert_refused(samples(encoded(layers(&[20, 17]).view(), ">f8"), "shape=40,17"), "--shape 40,17");
     assert_noticed(&samples(&bytes, "shape=17,40").unwrap().notices, "--shape 40,17");
+    assert_noticed(&read_exact(file(&bytes).path(), &options("shape=17,40")).unwrap().notices, "--shape 40,17");
     assert!(samples(&bytes, "shape=40,17").unwrap().notices.is_empty());
 }

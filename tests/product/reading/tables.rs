@@ -32,6 +32,7 @@ fn every_spelling_gives_the_same_model() {
         assert_eq!(read.as_ref(), Ok(&expected), "{}", String::from_utf8_lossy(&bytes));
     }
     assert_eq!(values(clean, "axes=xz"), expected.t());
+    assert_eq!(values("0 1 2\n3 4 5\n6 7 8\n", "").shape(), [3, 3]);
 }
 
 #[test]
