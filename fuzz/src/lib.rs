@@ -1,0 +1,80 @@
+//! The readers, compiled from the crate's own files without the solver and wgpu, which would take minutes to
+//! instrument, and what every target asks of them.
+#![allow(dead_code, unused_imports)]
+
+#[path = "../../src/error.rs"]
+mod error;
+#[path = "../../src/grid.rs"]
+mod grid;
+#[path = "../../src/io"]
+mod io {
+    pub mod read;
+}
+#[path = "../../src/memory.rs"]
+mod memory;
+#[path = "../../src/model/mod.rs"]
+mod model;
+#[path = "../../src/options.rs"]
+mod options;
+
+use std::path::PathBuf;
+
+use error::{Error, Result};
+pub use io::read::{ReadOptions, read_exact, read_points};
+use io::read::{read_model, read_samples};
+
+/// A file that is removed when dropped.
+pub struct Scratch(pub PathBuf);
+
+impl Scratch {
+    pub fn new(parts: &[&[u8]]) -> Self {
+        // One thread keeps the coverage repeatable; only the first call has any effect.
+        let _ = rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global();
+        let path = std::env::temp_dir().join(format!("eikohelm-fuzz-{}", std::process::id()));
+        std::fs::write(&path, parts.concat()).unwrap();
+        Scratch(path)
+    }
+}
+
+impl Drop for Scratch {
+    fn drop(&mut self) {
+        std::fs::remove_file(&self.0).unwrap();
+    }
+}
+
+/// Takes flags from the first four bytes of an input. Bytes above 127, and so most inputs, leave a flag out.
+pub fn flags(data: &[u8]) -> Option<(ReadOptions, &[u8])> {
+    let (&[first, second, axes, sample_type], rest) = data.split_first_chunk()?;
+    let mut options = ReadOptions { memory: Some(1 << 24), ..ReadOptions::default() };
+    let lengths = [first & 15, second & 15, second >> 4].map(usize::from);
+    options.shape = (first < 128).then(|| lengths[..1 + usize::from(first >> 4) % 3].to_vec());
+    let pick = |words: &[&str], byte: u8| (byte < 128).then(|| words[usize::from(byte) % words.len()].to_owned());
+    options.axes = pick(&["xz", "zx", "xyz", "zyx", "yzx", "xzy", "zxy", "yxz", "zz"], axes);
+    options.sample_type = pick(&["f32", "f64be", "f16le", "ibm", "i16be", "u8", "i64le"], sample_type);
+    options.spacing = (axes % 2 == 1).then(|| vec![25.0]);
+    Some((options, rest))
+}
+
+/// Reading never panics, both precisions see the same samples, and a model holds only velocities.
+pub fn check_model(parts: &[&[u8]], options: &ReadOptions) {
+    let file = Scratch::new(parts);
+    let Ok(samples) = read_samples(&file.0, options) else { return };
+    let exact = read_exact(&file.0, options).unwrap().values;
+    assert_eq!(exact.shape(), samples.values.shape());
+    assert!(exact.iter().zip(&samples.values).all(|(&a, &b)| a as f32 == b || (a.is_nan() && b.is_nan())));
+    let unit = samples.unit(None);
+    if let Ok(read) = read_model(&file.0, options) {
+        assert!(read.model.velocity().iter().all(|&velocity| velocity >= 49.9 && velocity.is_finite()));
+        assert_eq!(read.unit, unit.unwrap());
+    }
+}
+
+/// Traces with `length` bytes of samples. Six more bytes of `data` fill the fields that are read of each header.
+pub fn traces(data: &[u8], length: usize) -> Vec<u8> {
+    let trace = |bytes: &[u8]| {
+        let (mut header, (fields, samples)) = ([0; 240], bytes.split_at(bytes.len().min(6)));
+        [114, 115, 191, 195, 11, 23].iter().zip(fields).for_each(|(&at, &byte)| header[at] = byte);
+        [&header, samples].concat()
+    };
+    data.chunks(6 + length).flat_map(trace).collect()
+}
