@@ -7,5 +7,6 @@ mod read;
 #[doc(inline)]
 pub use pictures::{Panel, write_figure};
 pub use read::{
-    ExactSamples, ModelFile, Points, ReadOptions, Samples, Unit, read_exact, read_model, read_points, read_samples,
+    ExactSamples, ModelFile, Points, ReadOptions, Samples, Unit, model_from_samples, read_exact, read_model,
+    read_points, read_samples,
 };

@@ -101,6 +101,15 @@ impl<'a> Job<'a> {
         &self.plan
     }
 
+    /// The job for one of its frequencies alone. Wavefields keep the sampling that the highest of them all set, so
+    /// the parts of a survey can be solved on different machines.
+    #[doc(hidden)]
+    pub fn at_frequency(mut self, index: usize) -> Self {
+        self.designs = vec![self.designs.swap_remove(index)];
+        self.plan.frequencies = vec![self.plan.frequencies.swap_remove(index)];
+        self
+    }
+
     /// Solves, and hands each result to `observer` without keeping it.
     pub fn stream(&self, observer: &mut dyn Observer) -> Result<()> {
         in_pool(self.setting.options, || stream::run(self, observer))

@@ -68,8 +68,8 @@ pub fn misfit_gradient(
                 setting.check_memory(design)?;
                 sum.add_frequency(&setting, design, |source, receiver| observed[[frequency, source, receiver]])?;
             }
-            let mut report = Report::new(job.plan(), sum.solves);
-            report.warnings.extend(notice);
+            sum.solves.iter_mut().for_each(|solve| solve.warnings.extend(notice.clone()));
+            let report = Report::new(job.plan(), sum.solves);
             let gradient = ArrayD::from_shape_vec(model.velocity().shape(), sum.gradient);
             Ok(Misfit { misfit: sum.misfit, gradient: gradient.expect("a gradient fills the model"), report })
         })

@@ -28,6 +28,8 @@ pub(super) struct Opened {
     lost: Arc<OnceLock<String>>,
     /// One thread at a time: GL gives up on a context that another thread holds for long.
     turn: Mutex<()>,
+    /// The process that opened it. A forked child has none of the driver's threads, and would wait for them for ever.
+    process: u32,
 }
 
 impl Device {
@@ -75,7 +77,8 @@ impl Device {
         device.on_uncaptured_error(Arc::new(move |error| _ = on_error.set(error.to_string())));
         let bindings = bindings(&device);
         let (module, pipelines, turn) = Default::default();
-        Ok(Device(Arc::new(Opened { device, queue, bindings, limits, info, module, pipelines, lost, turn })))
+        let process = std::process::id();
+        Ok(Device(Arc::new(Opened { device, queue, bindings, limits, info, module, pipelines, lost, turn, process })))
     }
 
     pub fn description(&self) -> String {
@@ -104,6 +107,10 @@ impl Device {
 
     /// Runs `calls`, the only way to reach wgpu, and reports whatever went wrong in them.
     pub(super) fn with<T>(&self, calls: impl FnOnce(&Opened) -> std::result::Result<T, String>) -> Result<T> {
+        if self.0.process != std::process::id() {
+            let remedy = "start processes by spawning, or use --backend cpu";
+            return Err(Error::Device(format!("{} was opened before a fork; {remedy}", self.description())));
+        }
         let _turn = lock(&self.0.turn);
         let filters = [wgpu::ErrorFilter::Validation, wgpu::ErrorFilter::Internal, wgpu::ErrorFilter::OutOfMemory];
         let [validation, internal, memory] = filters.map(|filter| self.0.device.push_error_scope(filter));

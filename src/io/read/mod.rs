@@ -158,6 +158,17 @@ pub fn read_model(path: &Path, options: &ReadOptions) -> Result<ModelFile> {
     Ok(ModelFile { notices: signed(path, file.notices), ..file })
 }
 
+/// Converts and checks samples, indexed x, (y,) z, as [`read_model`] does a file's. It serves the Python package.
+#[doc(hidden)]
+pub fn model_from_samples(values: ArrayD<f32>, options: &ReadOptions) -> Result<ModelFile> {
+    if values.is_empty() {
+        refuse!("the model has shape {:?}; it needs 2 or 3 axes with at least 2 samples along each", values.shape());
+    }
+    let values = if values.is_standard_layout() { values } else { values.as_standard_layout().into_owned() };
+    let axes = if values.ndim() == 2 { "xz" } else { "xyz" }.into();
+    velocity(Contents { values, axes, format: "array".into(), header: Header::default(), notices: Vec::new() }, options)
+}
+
 fn velocity(contents: Contents<f32>, options: &ReadOptions) -> Result<ModelFile> {
     let Contents { mut values, axes, format, header, mut notices } = contents;
     notices.extend(header.notices);
