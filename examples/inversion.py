@@ -1,0 +1,185 @@
+"""Full-waveform inversion of a 2D velocity model, from a smooth start, with L-BFGS-B and rising frequencies.
+
+    pip install '.[example]'
+    python examples/inversion.py
+    python examples/inversion.py vp.segy --spacing 1.25 --thin 20 --known-depth 450 --frequencies 2 2.7 3.5 4.5 6
+
+The data are computed in the true model, on a finer grid than the inversion's.
+"""
+
+import argparse
+import math
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter, uniform_filter
+from scipy.optimize import Bounds, minimize
+
+import eikohelm
+
+Array = NDArray[np.float64]
+
+DATA_ACCURACY = 0.01
+INVERSION_ACCURACY = 0.05
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """What the inversion knows."""
+
+    spacing: Array
+    sources: Array
+    receivers: Array
+    bounds: tuple[float, float]
+    reach: Array
+    """How far, in m/s, a unit step of the optimiser moves each depth. Zero where the velocity is known."""
+
+
+def layered_model() -> tuple[Array, Array]:
+    """6 km by 2 km: 200 m of water over folded beds, with a fault and a slow lens."""
+    x, z = np.indices((241, 81)) * 25.0
+    level = z + 220 * np.exp(-(((x - 2200) / 900) ** 2)) - 160 * (x > 4600 - 0.5 * z)
+    beds = np.array([1750.0, 2050, 2400, 2200, 2750, 3100, 3500])
+    velocity = beds[np.digitize(level, [480, 740, 980, 1180, 1450, 1750])]
+    velocity[((x - 2200) / 380) ** 2 + ((z - 640) / 75) ** 2 < 1] = 1850
+    velocity[z <= 200] = 1500
+    return velocity, np.array([25.0, 25.0])
+
+
+def read(path: Path, spacing: list[float] | None, thin: int) -> tuple[Array, Array]:
+    """A file's model on every `thin`th sample. Averaging 1/v² first keeps thin beds from aliasing."""
+    velocity, steps = eikohelm.read_model(path, spacing)
+    if velocity.ndim != 2:
+        raise ValueError(f"{path} is 3D; this example takes a 2D model")
+    squared = uniform_filter(velocity**-2, thin, mode="nearest")[::thin, ::thin]
+    return np.asarray(squared, np.float64) ** -0.5, steps * thin
+
+
+def invert_band(
+    start: Array, experiment: Experiment, frequency: float, observed: NDArray[np.complex64], iterations: int
+) -> Array:
+    """Improves `start` to fit the data of one frequency."""
+    spacing, sources, receivers = experiment.spacing, experiment.sources, experiment.receivers
+    low, high = experiment.bounds
+
+    # Left to itself the solver would follow the model with its grid and layer, and the misfit would jump. So both are
+    # held at what it picks for a start with the extreme velocities in it.
+    worst = start.copy()
+    worst[len(start) // 2], worst[[0, -1], -1] = low, high
+    trial = eikohelm.solve(
+        worst, spacing, frequencies=frequency, sources=sources[0], scheme="compact", accuracy=INVERSION_ACCURACY
+    )
+    [picked] = trial.report["solves"]
+    extent = (np.array(start.shape) - 1) * spacing
+    grid, layer = np.ceil(extent * frequency * picked["ppw"] / low) + 1, picked["layer"] + 2
+
+    free = np.broadcast_to(experiment.reach > 0, start.shape)
+    reach = np.broadcast_to(experiment.reach, start.shape)[free]
+    misfits: list[float] = []
+
+    def model(step: Array) -> Array:
+        velocity = start.copy()
+        velocity[free] += reach * step
+        return velocity
+
+    def objective(step: Array) -> tuple[float, Array]:
+        misfit, gradient = eikohelm.misfit_gradient(
+            model(step),
+            spacing,
+            frequencies=frequency,
+            sources=sources,
+            receivers=receivers,
+            observed=observed,
+            accuracy=INVERSION_ACCURACY,
+            grid=grid,
+            layer=layer,
+            progress=False,
+        )
+        misfits.append(misfit)
+        return misfit / misfits[0], gradient[free] * reach / misfits[0]
+
+    bounds = Bounds((low - start[free]) / reach, (high - start[free]) / reach)
+    found = minimize(
+        objective, np.zeros(reach.size), jac=True, method="L-BFGS-B", bounds=bounds, options={"maxiter": iterations}
+    )
+    print(f"{frequency:g} Hz: the misfit fell to {found.fun:.1%} in {len(misfits)} gradients", flush=True)
+    return model(found.x)
+
+
+def draw(path: Path, models: dict[str, Array], spacing: Array) -> None:
+    true = next(iter(models.values()))
+    width, depth = (np.array(true.shape) - 1) * spacing / 1000
+    figure = Figure(figsize=(10, 3 * (0.6 + 8 * min(depth / width, 0.5))), layout="constrained")
+    panels = figure.subplots(len(models), sharex=True)
+    for panel, (title, velocity) in zip(panels, models.items(), strict=True):
+        image = panel.imshow(velocity.T, extent=(0, width, depth, 0), vmin=true.min(), vmax=true.max(), cmap="turbo")
+        panel.set(title=title, ylabel="z (km)")
+    panels[-1].set_xlabel("x (km)")
+    figure.colorbar(image, ax=panels, label="velocity (m/s)", aspect=40)
+    figure.savefig(path, dpi=120)
+
+
+def parser() -> argparse.ArgumentParser:
+    flags = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    flags.add_argument("model", nargs="?", type=Path, help="the true model's file; by default, a built-in one")
+    flags.add_argument("--spacing", type=float, nargs="+", help="metres between the file's samples")
+    flags.add_argument("--thin", type=int, default=1, help="keep every THINth sample of the file")
+    flags.add_argument("--frequencies", type=float, nargs="+", default=[2.5, 3.5, 5, 7, 9.5], help="in hertz")
+    flags.add_argument("--sources", type=int, default=16, help="how many, spread along the top")
+    flags.add_argument("--iterations", type=int, default=15, help="for each frequency")
+    flags.add_argument("--smoothing", type=float, default=400, help="of the starting model, in metres")
+    flags.add_argument("--known-depth", type=float, default=200, help="down to here the model is known, in metres")
+    flags.add_argument("--output", type=Path, default=Path("inversion.png"), help="the picture")
+    return flags
+
+
+def main() -> None:
+    arguments = (flags := parser()).parse_args()
+    if min(arguments.thin, arguments.sources, arguments.iterations) < 1:
+        flags.error("--thin, --sources and --iterations are at least 1")
+    if not arguments.output.parent.is_dir():
+        flags.error(f"--output: there is no folder {arguments.output.parent}")
+    try:
+        true, spacing = read(arguments.model, arguments.spacing, arguments.thin) if arguments.model else layered_model()
+    except ValueError as error:
+        flags.error(str(error))
+    began, frequencies = time.monotonic(), sorted(arguments.frequencies)
+
+    width, depths = (len(true) - 1) * spacing[0], np.arange(true.shape[1]) * spacing[1]
+    unknown = depths > arguments.known_depth
+    if not unknown.any():
+        flags.error(f"--known-depth leaves nothing to find: the model is {depths[-1]:g} m deep")
+    start = true.copy()
+    start[:, unknown] = 1 / gaussian_filter(1 / true[:, unknown], arguments.smoothing / spacing, mode="nearest")
+
+    def line(count: int) -> Array:
+        return np.column_stack([(np.arange(count) + 0.5) * width / count, np.full(count, spacing[1])])
+
+    # Waves weaken on their way down, and the gradient with them; longer steps at depth make up for it.
+    reach = 10 * true.mean() * unknown * np.sqrt(depths / depths[-1])
+    experiment = Experiment(spacing, line(arguments.sources), line(len(true) // 2), (true.min(), true.max()), reach)
+
+    def data(velocity: Array) -> NDArray[np.complex64]:
+        sources, receivers = experiment.sources, experiment.receivers
+        return eikohelm.solve(
+            velocity, spacing, frequencies=frequencies, sources=sources, receivers=receivers, accuracy=DATA_ACCURACY
+        ).receivers
+
+    observed, recovered = data(true), start
+    for index, frequency in enumerate(frequencies):
+        recovered = invert_band(recovered, experiment, frequency, observed[[index]], arguments.iterations)
+
+    misfits = [np.sum(np.abs(data(velocity) - observed) ** 2) / 2 for velocity in (start, recovered)]
+    errors = [math.sqrt(np.mean((velocity - true)[:, unknown] ** 2)) for velocity in (start, recovered)]
+    print(f"misfit at all frequencies: {misfits[0]:.3g} to {misfits[1]:.3g}")
+    print(f"RMS model error in m/s: {errors[0]:.0f} to {errors[1]:.0f}")
+    draw(arguments.output, {"True": true, "Start": start, "Recovered": recovered}, spacing)
+    print(f"wrote {arguments.output} after {time.monotonic() - began:.0f} s")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,38 @@
+"""Solves the acoustic Helmholtz equation for point sources in 2D and 3D, on a GPU or the CPU.
+
+    −ρ ∇·(∇u / ρ) − ω² (1 − i/Q) u / v² = δ(x − source)        ω = 2πf, time factor e^{+iωt}
+
+Units are metres, seconds and hertz. Axes are x, (y,) z, and z points down. Keyword arguments have the names of the
+command line's flags, and so do messages: `--max-cycles` is `max_cycles=`.
+
+>>> import eikohelm
+>>> velocity, spacing, source, frequency = eikohelm.gallery("wedge")
+>>> eikohelm.solve(velocity, spacing, frequencies=frequency, sources=source, receivers=(500, 800)).receivers.shape
+(1, 1, 1)
+"""
+
+from ._devices import Device, devices
+from ._files import Gallery, Samples, gallery, read_model, read_points, read_samples
+from ._native import VERSION, ConvergenceError
+from ._solver import Solver
+from ._survey import Solution, misfit_gradient, solve, traveltime
+
+__version__ = VERSION
+del VERSION
+
+__all__ = [
+    "ConvergenceError",
+    "Device",
+    "Gallery",
+    "Samples",
+    "Solution",
+    "Solver",
+    "devices",
+    "gallery",
+    "misfit_gradient",
+    "read_model",
+    "read_points",
+    "read_samples",
+    "solve",
+    "traveltime",
+]

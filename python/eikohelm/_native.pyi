@@ -1,0 +1,63 @@
+from collections.abc import Callable
+from os import PathLike
+from typing import Any, Self, TypeAlias, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Lists: TypeAlias = tuple[list[float], list[list[float]], list[list[float]]]
+_Watch: TypeAlias = Callable[[int, int, float], None]
+_Path: TypeAlias = str | PathLike[str]
+
+VERSION: str
+
+class ConvergenceError(RuntimeError):
+    frequency: float
+    residual: float
+    cycles: int
+
+@final
+class Model:
+    def __new__(
+        cls,
+        samples: NDArray[np.float32],
+        spacing: list[float],
+        origin: list[float] | None,
+        unit: str | None,
+        axes: str | None,
+        density: NDArray[np.float32] | None,
+        quality: NDArray[np.float32] | None,
+    ) -> Self: ...
+    def velocity(self) -> NDArray[np.float32]: ...
+    @property
+    def spacing(self) -> list[float]: ...
+    @property
+    def origin(self) -> list[float]: ...
+    @property
+    def unit(self) -> str: ...
+    @property
+    def notices(self) -> list[str]: ...
+
+@final
+class Solver:
+    def __new__(cls, model: Model, frequency: float, options: str, watch: _Watch) -> Self: ...
+    def apply(self, values: NDArray[np.complex64], adjoint: bool, watch: _Watch) -> NDArray[np.complex64]: ...
+    @property
+    def warnings(self) -> list[str]: ...
+
+def option_names() -> list[str]: ...
+def devices() -> list[tuple[int, str, str, str, bool, bool]]: ...
+def gallery(name: str, shape: list[int] | None) -> tuple[Model, list[float], float]: ...
+def read_model(path: _Path, flags: dict[str, Any]) -> Model: ...
+def read_samples(
+    path: _Path, flags: dict[str, Any]
+) -> tuple[NDArray[np.float32], list[float] | None, list[float] | None, list[str]]: ...
+def read_points(path: _Path, dimension: int) -> tuple[list[list[float]], list[str]]: ...
+def plan(model: Model, survey: _Lists, options: str) -> str: ...
+def solve(
+    model: Model, survey: _Lists, options: str, first_only: bool, watch: _Watch
+) -> tuple[NDArray[np.complex64], NDArray[np.complex64] | None, str]: ...
+def misfit_gradient(
+    model: Model, survey: _Lists, observed: NDArray[np.complex64], options: str, watch: _Watch
+) -> tuple[float, NDArray[np.float64], str]: ...
+def traveltime(model: Model, sources: list[list[float]], first: int, options: str) -> list[NDArray[np.float64]]: ...

@@ -1,0 +1,56 @@
+//! Reading models and tables of points.
+
+use std::path::PathBuf;
+
+use eikohelm::io::{self, ReadOptions};
+use pyo3::prelude::*;
+
+use crate::convert::{Returned, exception, returned};
+use crate::model::Model;
+use crate::worker;
+
+/// A dictionary with the fields of [`ReadOptions`].
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Flags {
+    spacing: Option<Vec<f64>>,
+    shape: Option<Vec<usize>>,
+    axes: Option<String>,
+    unit: Option<String>,
+    sample_type: Option<String>,
+    memory: Option<u64>,
+}
+
+impl Flags {
+    fn options(self, py: Python<'_>) -> PyResult<ReadOptions> {
+        let mut options = ReadOptions::default();
+        (options.spacing, options.shape, options.axes) = (self.spacing, self.shape, self.axes);
+        (options.sample_type, options.memory) = (self.sample_type, self.memory);
+        options.unit = self.unit.as_deref().map(str::parse).transpose().map_err(|error| exception(py, error))?;
+        Ok(options)
+    }
+}
+
+#[pyfunction]
+pub fn read_model(py: Python<'_>, path: PathBuf, flags: Flags) -> PyResult<Model> {
+    let options = flags.options(py)?;
+    let file = worker::run(py, None, None, move |_| io::read_model(&path, &options))?;
+    Ok(Model::of(file.model, file.unit, file.notices))
+}
+
+/// Values, spacing, origin and notices.
+type Samples<'py> = (Returned<'py, f32>, Option<Vec<f64>>, Option<Vec<f64>>, Vec<String>);
+
+#[pyfunction]
+pub fn read_samples(py: Python<'_>, path: PathBuf, flags: Flags) -> PyResult<Samples<'_>> {
+    let options = flags.options(py)?;
+    let samples = worker::run(py, None, None, move |_| io::read_samples(&path, &options))?;
+    Ok((returned(py, samples.values), samples.spacing, samples.origin, samples.notices))
+}
+
+/// Points and notices.
+#[pyfunction]
+pub fn read_points(py: Python<'_>, path: PathBuf, dimension: usize) -> PyResult<(Vec<Vec<f64>>, Vec<String>)> {
+    let table = worker::run(py, None, None, move |_| io::read_points(&path, dimension))?;
+    Ok((table.points, table.notices))
+}

@@ -1,0 +1,31 @@
+//! `eikohelm._native`: the library's calls, with arguments that the Python half has already put in shape.
+//!
+//! Options come in as JSON and reports go out as JSON, so a field that the library gains needs no change here.
+
+mod convert;
+mod files;
+mod model;
+mod solver;
+mod survey;
+mod worker;
+
+#[pyo3::pymodule]
+mod _native {
+    use pyo3::prelude::*;
+
+    #[pymodule_export]
+    use crate::convert::{ConvergenceError, option_names};
+    #[pymodule_export]
+    use crate::files::{read_model, read_points, read_samples};
+    #[pymodule_export]
+    use crate::model::{Model, gallery};
+    #[pymodule_export]
+    use crate::solver::{Solver, devices};
+    #[pymodule_export]
+    use crate::survey::{misfit_gradient, plan, solve, traveltime};
+
+    #[pymodule_init]
+    fn init(module: &Bound<'_, PyModule>) -> PyResult<()> {
+        module.add("VERSION", env!("CARGO_PKG_VERSION"))
+    }
+}

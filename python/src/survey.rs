@@ -1,0 +1,88 @@
+//! Calls that take a whole survey.
+
+use eikohelm::ndarray::Ix3;
+use eikohelm::{Complex32, Error, Job, Survey};
+use numpy::PyReadonlyArray3;
+use pyo3::prelude::*;
+use rayon::prelude::*;
+
+use crate::convert::{self, Returned, json, returned};
+use crate::model::Model;
+use crate::worker;
+
+/// Frequencies, sources and receivers.
+#[derive(FromPyObject)]
+pub struct Lists(Vec<f64>, Vec<Vec<f64>>, Vec<Vec<f64>>);
+
+impl From<Lists> for Survey {
+    fn from(Lists(frequencies, sources, receivers): Lists) -> Self {
+        Survey::new(frequencies, sources, receivers)
+    }
+}
+
+/// Checks a job, and says what it would do.
+#[pyfunction]
+pub fn plan(py: Python<'_>, model: &Model, survey: Lists, options: &str) -> PyResult<String> {
+    let (model, survey, options) = (model.medium.clone(), survey.into(), convert::options(options)?);
+    worker::run(py, options.threads, None, move |_| Ok(json(Job::new(&model, &survey, &options)?.plan())))
+}
+
+/// Receivers, wavefield and report.
+type Solution<'py> = (Returned<'py, Complex32, Ix3>, Option<Returned<'py, Complex32>>, String);
+
+/// With `first_only`, the other frequencies only have a say in the wavefield's sampling.
+#[pyfunction]
+pub fn solve<'py>(
+    model: &Model,
+    survey: Lists,
+    options: &str,
+    first_only: bool,
+    watch: &Bound<'py, PyAny>,
+) -> PyResult<Solution<'py>> {
+    let (py, model, survey, options) = (watch.py(), model.medium.clone(), survey.into(), convert::options(options)?);
+    let solution = worker::run(py, options.threads, Some(watch), move |relay| {
+        let job = Job::new(&model, &survey, &options)?;
+        if first_only { job.at_frequency(0) } else { job }.collect(relay)
+    })?;
+    Ok((returned(py, solution.receivers), solution.wavefield.map(|field| returned(py, field)), json(&solution.report)))
+}
+
+/// Misfit, gradient per m/s, and report.
+#[pyfunction]
+pub fn misfit_gradient<'py>(
+    model: &Model,
+    survey: Lists,
+    observed: PyReadonlyArray3<'py, Complex32>,
+    options: &str,
+    watch: &Bound<'py, PyAny>,
+) -> PyResult<(f64, Returned<'py, f64>, String)> {
+    let (py, model, survey, options) = (watch.py(), model.medium.clone(), survey.into(), convert::options(options)?);
+    let observed = observed.as_array().to_owned();
+    let found = worker::run(py, options.threads, Some(watch), move |relay| {
+        eikohelm::misfit_gradient(&model, &survey, observed.view(), &options, relay)
+    })?;
+    Ok((found.misfit, returned(py, found.gradient), json(&found.report)))
+}
+
+/// Marches from `sources` side by side. `first` is the index of the first of them in the user's list.
+#[pyfunction]
+pub fn traveltime<'py>(
+    py: Python<'py>,
+    model: &Model,
+    sources: Vec<Vec<f64>>,
+    first: usize,
+    options: &str,
+) -> PyResult<Vec<Returned<'py, f64>>> {
+    let (model, options) = (model.medium.clone(), convert::options(options)?);
+    let march = move |(index, source): (usize, &Vec<f64>)| {
+        eikohelm::traveltime(&model, source, options.marching_order).map_err(|error| match error {
+            Error::Input(cause) => {
+                Error::Input(cause.replacen("source 1 ", &format!("source {} ", first + index + 1), 1))
+            }
+            other => other,
+        })
+    };
+    let times: Vec<_> =
+        worker::run(py, options.threads, None, move |_| sources.par_iter().enumerate().map(march).collect())?;
+    Ok(times.into_iter().map(|times| returned(py, times)).collect())
+}

@@ -1,0 +1,104 @@
+"""A real Dask cluster on loopback gives the local answers."""
+
+import os
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytest
+from distributed import Client, WorkerPlugin
+from media import SPACING, SURVEY, difference, layers
+
+import eikohelm
+from eikohelm._cluster import parts
+
+MANY = SURVEY | {"frequencies": [3, 4, 5, 6, 7, 8], "density": layers() ** 0.5, "quality": 60, "origin": (-10, -5)}
+
+
+@pytest.fixture(scope="module")
+def cluster() -> Iterator[Client]:
+    with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
+        yield client
+
+
+@pytest.fixture
+def client(cluster: Client) -> Client:
+    cluster.wait_for_workers(2, timeout=120)
+    return cluster
+
+
+def test_wavefields_and_report_are_the_local_ones(client: Client) -> None:
+    # Alone, 2 Hz would be sampled four times more coarsely.
+    survey = SURVEY | {"frequencies": [2, 9, 4], "wavefield": True, "quality": layers() / 30}
+    local, spread = (eikohelm.solve(layers(), SPACING, **survey, client=where) for where in (None, client))
+    assert difference(spread.receivers, local.receivers) < 1e-5
+    assert difference(spread.wavefield, local.wavefield) < 1e-5
+
+    def essence(report: dict[str, Any]) -> Any:
+        solves = [(one["frequency"], one["source"], one["grid"]) for one in report["solves"]]
+        return report.keys(), report["wavefield"], report["backend"], solves
+
+    assert essence(spread.report) == essence(local.report)
+
+
+def test_warnings_are_those_of_the_whole_survey(client: Client) -> None:
+    # Alone, the first source would look as if it were in km, and the first frequency as if it were in kHz.
+    survey = SURVEY | {"frequencies": [0.1, 7], "sources": [(0.5, 0.1), (700, 50)]}
+    assert eikohelm.solve(layers(), SPACING, **survey, client=client).report["warnings"] == []
+    with pytest.warns(UserWarning, match="too few"):
+        eikohelm.misfit_gradient(layers(), SPACING, **SURVEY, observed=np.zeros((2, 3, 13)), ppw=2.6, client=client)
+
+
+def test_errors_keep_their_type_and_count_within_the_whole_survey(client: Client) -> None:
+    with pytest.raises(ValueError, match="source 3 .* outside"):
+        eikohelm.solve(layers(), SPACING, frequencies=5, sources=[(9, 9), (99, 9), (-99, 9)], client=client)
+    failing = SURVEY | {"method": "multigrid", "max_cycles": 2, "tolerance": 1e-6, "client": client}
+    with pytest.raises(eikohelm.ConvergenceError) as caught:
+        eikohelm.misfit_gradient(layers(), SPACING, observed=np.zeros((2, 3, 13)), **failing)
+    assert caught.value.cycles == 2
+    deadline = time.monotonic() + 120
+    while tasks := client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.tasks)):
+        assert time.monotonic() < deadline, f"{tasks} outlived the call"
+        time.sleep(0.05)
+
+
+@pytest.mark.parametrize("call", ["solve", "misfit_gradient"])
+def test_a_worker_killed_midway_changes_nothing(client: Client, tmp_path: Path, call: str) -> None:
+    mark = tmp_path / "killed"
+
+    class DieOnce(WorkerPlugin):
+        """The first worker to start a second part dies, with the first one's result and its copy of the model."""
+
+        started = 0
+
+        def transition(self, key: Any, start: str, finish: str, **_: Any) -> None:
+            self.started += finish == "executing" and key.startswith(f"eikohelm_{call}")
+            if self.started == 2:
+                try:
+                    mark.touch(exist_ok=False)
+                except FileExistsError:
+                    return
+                os._exit(1)
+
+    def answers(where: Client | None) -> Any:
+        if call == "solve":
+            return [eikohelm.solve(layers(), SPACING, **MANY, client=where).receivers]
+        return eikohelm.misfit_gradient(layers(), SPACING, **MANY, observed=np.full((6, 3, 13), 0.1), client=where)
+
+    client.register_plugin(DieOnce(), name=call)
+    for spread, local in zip(answers(client), answers(None), strict=True):
+        assert difference(spread, local) < 1e-5
+    assert mark.exists()
+
+
+def test_parts_cover_every_pair_once_and_one_worker_repeats_no_set_up() -> None:
+    random = np.random.default_rng(5)
+    for _ in range(300):
+        costs = (10 ** random.uniform(0, 12, random.integers(1, 9))).tolist()
+        sources, workers = random.integers(1, 40, 2).tolist()
+        pairs = sorted((part.frequency, source) for part in parts(costs, sources, workers) for source in part.sources)
+        assert pairs == list(np.ndindex(len(costs), sources))
+        assert len(parts(costs, sources, workers)) >= min(sources, workers)
+        assert len(parts(costs, sources, 1)) == len(costs)

@@ -1,0 +1,54 @@
+"""Files reach Python as the library reads them. The formats themselves are tested in Rust."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from media import layers
+
+import eikohelm
+
+
+def test_flags_describe_a_raw_file(tmp_path: Path) -> None:
+    (layers().T / 1000).astype(">f8").tofile(path := tmp_path / "vp.bin")
+    velocity, spacing = eikohelm.read_model(path, (20, 10), shape=(31, 61), axes="zx", unit="km/s", sample_type="f64be")
+    np.testing.assert_allclose(velocity, layers(), rtol=1e-6)
+    assert spacing.tolist() == [20, 10]
+
+
+def test_a_files_origin_is_not_dropped_silently(tmp_path: Path) -> None:
+    layers().astype("<f4").tofile(data := tmp_path / "vp.data")
+    header = f'n1=31 d1=10 unit1=m n2=61 d2=20 o2=4000 unit2=m data_format="native_float" esize=4 in="{data}"\n'
+    (path := tmp_path / "vp.rsf").write_text(header)
+    with pytest.warns(UserWarning, match=r"origin=\[4000.0, 0.0\]"):
+        velocity, spacing = eikohelm.read_model(str(path))
+    np.testing.assert_array_equal(velocity, layers())
+    assert spacing.tolist() == [20, 10]
+    np.testing.assert_array_equal(eikohelm.read_samples(path).origin, [4000, 0])
+
+
+def test_samples_are_not_taken_for_velocities(tmp_path: Path) -> None:
+    np.save(path := tmp_path / "density.npy", [[1.0, 2.5], [1.5, 2.0]])
+    samples = eikohelm.read_samples(path)
+    assert (samples.values.tolist(), samples.spacing, samples.origin) == ([[1, 2.5], [1.5, 2]], None, None)
+
+
+def test_points_follow_their_column_names(tmp_path: Path) -> None:
+    (path := tmp_path / "points.csv").write_text("z,x\n5,100\n7.5,200\n")
+    assert eikohelm.read_points(path, 2).tolist() == [[100, 5], [200, 7.5]]
+
+
+def test_errors_name_the_file(tmp_path: Path) -> None:
+    np.save(path := tmp_path / "vp.npy", layers())
+    with pytest.raises(ValueError, match=r"vp\.npy.*--spacing"):
+        eikohelm.read_model(path)
+    with pytest.raises(ValueError, match=r"absent\.npy"):
+        eikohelm.read_model(tmp_path / "absent.npy", 10)
+
+
+def test_the_gallery_has_the_papers_linear_model() -> None:
+    velocity, spacing, source, frequency = eikohelm.gallery("linear", (5, 3))
+    assert velocity.tolist() == [[1600, 2550, 3500]] * 5
+    assert (spacing.tolist(), source.tolist(), frequency) == ([5000, 2000], [10000, 0], 5.5)
+    with pytest.raises(ValueError, match="wedge"):
+        eikohelm.gallery("wodge")
