@@ -2,7 +2,7 @@
 
     pip install '.[example]'
     python examples/inversion.py
-    python examples/inversion.py vp.segy --spacing 1.25 --thin 20 --known-depth 450 --frequencies 2 2.7 3.5 4.5 6
+    python examples/inversion.py vp.segy --spacing 1.25 --thin 20 --known-depth 450 --frequencies 2 3 4 5
 
 The data are computed in the true model, on a finer grid than the inversion's.
 """
@@ -68,13 +68,12 @@ def invert_band(
 
     # Left to itself the solver would follow the model with its grid and layer, and the misfit would jump. So both are
     # held at what it picks for a start with the extreme velocities in it.
-    worst = start.copy()
+    worst, extent = start.copy(), (np.array(start.shape) - 1) * spacing
     worst[len(start) // 2], worst[[0, -1], -1] = low, high
     trial = eikohelm.solve(
-        worst, spacing, frequencies=frequency, sources=sources[0], scheme="compact", accuracy=INVERSION_ACCURACY
+        worst, spacing, frequencies=frequency, sources=extent / 2, scheme="compact", accuracy=INVERSION_ACCURACY
     )
     [picked] = trial.report["solves"]
-    extent = (np.array(start.shape) - 1) * spacing
     grid, layer = np.ceil(extent * frequency * picked["ppw"] / low) + 1, picked["layer"] + 2
 
     free = np.broadcast_to(experiment.reach > 0, start.shape)
@@ -128,8 +127,8 @@ def parser() -> argparse.ArgumentParser:
     flags.add_argument("model", nargs="?", type=Path, help="the true model's file; by default, a built-in one")
     flags.add_argument("--spacing", type=float, nargs="+", help="metres between the file's samples")
     flags.add_argument("--thin", type=int, default=1, help="keep every THINth sample of the file")
-    flags.add_argument("--frequencies", type=float, nargs="+", default=[2.5, 3.5, 5, 7, 9.5], help="in hertz")
-    flags.add_argument("--sources", type=int, default=16, help="how many, spread along the top")
+    flags.add_argument("--frequencies", type=float, nargs="+", default=[2.5, 3.2, 4, 5, 6.3, 8, 10], help="in hertz")
+    flags.add_argument("--sources", type=int, default=24, help="how many, spread along the top")
     flags.add_argument("--iterations", type=int, default=15, help="for each frequency")
     flags.add_argument("--smoothing", type=float, default=400, help="of the starting model, in metres")
     flags.add_argument("--known-depth", type=float, default=200, help="down to here the model is known, in metres")
@@ -156,15 +155,16 @@ def main() -> None:
     start = true.copy()
     start[:, unknown] = 1 / gaussian_filter(1 / true[:, unknown], arguments.smoothing / spacing, mode="nearest")
 
-    def line(count: int) -> Array:
-        return np.column_stack([(np.arange(count) + 0.5) * width / count, np.full(count, spacing[1])])
+    def line(count: int, depth: float) -> Array:
+        return np.column_stack([(np.arange(count) + 0.5) * width / count, np.full(count, depth)])
 
     # Waves weaken on their way down, and the gradient with them; longer steps at depth make up for it.
     reach = 10 * true.mean() * unknown * np.sqrt(depths / depths[-1])
-    experiment = Experiment(spacing, line(arguments.sources), line(len(true) // 2), (true.min(), true.max()), reach)
+    # The receivers lie on the sea floor: within a few nodes of a source, no grid has the field right.
+    sources, receivers = line(arguments.sources, 0), line(len(true) // 2, max(arguments.known_depth, 0))
+    experiment = Experiment(spacing, sources, receivers, (true.min(), true.max()), reach)
 
     def data(velocity: Array) -> NDArray[np.complex64]:
-        sources, receivers = experiment.sources, experiment.receivers
         return eikohelm.solve(
             velocity, spacing, frequencies=frequencies, sources=sources, receivers=receivers, accuracy=DATA_ACCURACY
         ).receivers
