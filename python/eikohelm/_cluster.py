@@ -7,9 +7,10 @@ late is used, and unsummed gradients never pile up. Every result is a task's, so
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from typing import Any
+from contextlib import suppress
+from typing import Any, Self
 from uuid import uuid4
+from weakref import WeakSet
 
 import dask
 import numpy as np
@@ -28,7 +29,7 @@ def solve(
     client: Client, model: _native.Model, survey: Survey, options: dict[str, Any], meter: Meter
 ) -> tuple[NDArray[np.complex64], NDArray[np.complex64] | None, dict[str, Any]]:
     """Receivers, wavefield and report, as a local solve gives them."""
-    with _spread(client, Inputs(model, survey, options)) as run:
+    with _Run(client, Inputs(model, survey, options)) as run:
         plan = run.plan({})
         pairs, sampling = (len(survey.frequencies), len(survey.sources)), plan["wavefield"]
         receivers = np.empty((*pairs, len(survey.receivers)), np.complex64)
@@ -53,7 +54,7 @@ def misfit_gradient(
     meter: Meter,
 ) -> tuple[float, NDArray[np.float64], list[str]]:
     """Misfit, gradient and warnings. Each worker keeps a running sum, and only the sum of those comes back."""
-    with _spread(client, Inputs(model, survey, options)) as run:
+    with _Run(client, Inputs(model, survey, options)) as run:
         plan = run.plan({"scheme": "compact"} if options.get("scheme", "auto") == "auto" else {})
         sums: dict[str, Any] = {}
         for _, worker, future in run.finished(plan, _tasks.misfit_gradient, lambda p: (observed[p.index],), meter):
@@ -76,18 +77,30 @@ def parts(costs: list[float], sources: int, workers: int) -> list[Part]:
 
 
 class _Run:
-    """One call's tasks."""
+    """One call's tasks, which end with it."""
 
     def __init__(self, client: Client, inputs: Inputs) -> None:
         self.client, self.sources = client, len(inputs.survey.sources)
+        self.futures: WeakSet[Any] = WeakSet()
         # Scattered data dies with the workers that hold it, whereas the scheduler can run a task again.
         self.inputs = self.submit(_tasks.keep, inputs)
         self.running: dict[Any, tuple[Part, str]] = {}
 
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        # A traceback would keep the futures, and so their tasks, alive. `Client.cancel` will not do: the scheduler
+        # drops a client that cancels a task whose dependents it has released.
+        for future in list(self.futures):
+            future.release()
+
     def submit(self, task: Callable[..., Any], *arguments: Any, on: str | None = None) -> Any:
         key = f"eikohelm_{task.__name__}-{uuid4().hex}"
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
-            return self.client.submit(task, *arguments, key=key, workers=on, allow_other_workers=on is not None)
+            future = self.client.submit(task, *arguments, key=key, workers=on, allow_other_workers=on is not None)
+        self.futures.add(future)
+        return future
 
     def plan(self, overrides: dict[str, Any]) -> Any:
         """Checks the whole survey, on a worker: the client may lack its GPU and its memory."""
@@ -114,14 +127,3 @@ class _Run:
                 yield part, worker, future
                 done += len(part.sources)
             meter(done)
-
-
-@contextmanager
-def _spread(client: Client, inputs: Inputs) -> Iterator[_Run]:
-    """A run whose tasks end with it. A traceback would otherwise keep their futures, and so the tasks, alive."""
-    run = _Run(client, inputs)
-    try:
-        yield run
-    finally:
-        if client.status == "running":
-            client.cancel(run.inputs)

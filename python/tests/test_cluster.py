@@ -43,6 +43,14 @@ def test_wavefields_and_report_are_the_local_ones(client: Client) -> None:
     assert essence(spread.report) == essence(local.report)
 
 
+def test_one_gradient_after_another_leaves_the_scheduler_without_errors(client: Client) -> None:
+    keywords = MANY | {"observed": np.zeros((6, 3, 13))}
+    _, local = eikohelm.misfit_gradient(layers(), SPACING, **keywords)
+    for _ in range(5):
+        assert difference(eikohelm.misfit_gradient(layers(), SPACING, **keywords, client=client)[1], local) < 1e-5
+    assert [text for level, text in client.get_scheduler_logs() if level == "ERROR"] == []
+
+
 def test_warnings_are_those_of_the_whole_survey(client: Client) -> None:
     # Alone, the first source would look as if it were in km, and the first frequency as if it were in kHz.
     survey = SURVEY | {"frequencies": [0.1, 7], "sources": [(0.5, 0.1), (700, 50)]}
