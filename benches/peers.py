@@ -89,7 +89,7 @@ def main() -> None:
     if not arguments.no_install:
         install_debian(DEBIAN + [SOFTWARE_GPU] * ("gpu-budget" in arguments.names))
         python = install_python()
-        os.execv(python, [python, __file__, "--no-install", *sys.argv[1:]])
+        os.execv(python, [str(python), __file__, "--no-install", *sys.argv[1:]])
     if not arguments.program:
         subprocess.run(["cargo", "build", "--release", "--bin", "eikohelm"], cwd=ROOT, check=True)
         arguments.program = TARGET / "release" / "eikohelm"
