@@ -258,8 +258,11 @@ impl Stream {
 }
 
 impl Drop for Stream {
-    /// A driver may crash if the process ends while it still works.
+    /// Queued writes would keep their buffers alive, and a driver may crash if the process ends while it still works.
     fn drop(&mut self) {
-        self.attempt(|_, opened| opened.wait());
+        _ = self.device.with(|opened| {
+            opened.queue.submit([]);
+            opened.wait()
+        });
     }
 }
