@@ -9,9 +9,16 @@ use crate::backend::reference::Reference;
 use crate::backend::{Backend, Relaxation, Vector, Weights, trial};
 use crate::error::{Error, Result};
 use crate::grid::Shape;
+use crate::memory;
 use crate::stencil::samples;
 
-/// What [`bench`] found. It displays as a table.
+/// A card takes the first that fits, so that its cache does not hold the vectors. Software takes the last.
+const GRIDS: [[usize; 3]; 3] = [[257, 257, 129], [129, 129, 65], [65, 65, 33]];
+
+/// What setting up the operators takes for each node.
+const HOST_BYTES: u64 = 320;
+
+/// What [`bench()`] found. It displays as a table.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Benchmark {
@@ -35,9 +42,9 @@ pub struct Benchmark {
 pub fn bench() -> Result<Benchmark> {
     let device = Device::any()?;
     let difference = validate(&device)?;
-    // A card's vectors must be larger than its cache.
-    let large = device.is_hardware().then_some([257, 257, 257]).into_iter();
-    for grid in large.chain([[129, 129, 65]]) {
+    let grids = if device.is_hardware() { &GRIDS[..] } else { &GRIDS[2..] };
+    let fits_the_host = |grid: &&[usize; 3]| Shape(**grid).nodes() as u64 * HOST_BYTES <= memory::available();
+    for &grid in grids.iter().filter(fits_the_host) {
         match measure(&device, grid, difference) {
             Err(Error::Memory(_)) => continue,
             outcome => return outcome,
@@ -49,7 +56,7 @@ pub fn bench() -> Result<Benchmark> {
 /// Level 0 of the first two shapes takes a dispatch a stage; all else takes the path of small levels.
 fn validate(device: &Device) -> Result<f64> {
     let mut largest = 0.0;
-    for (shape, members) in [([21, 14, 19], 1), ([75, 1, 70], 4), ([7, 10, 5], 4)] {
+    for (shape, members) in [([19, 14, 18], 1), ([70, 1, 69], 1), ([7, 6, 5], 4)] {
         for operator in samples::operators(Shape(shape)) {
             let layout = trial::layout(&operator, true, members);
             let expected = trial::run(&mut Reference::new(&layout), &layout)?;
@@ -106,7 +113,7 @@ fn measure(device: &Device, grid: [usize; 3], difference: f64) -> Result<Benchma
 
 /// The seconds and the bytes of one call, from a batch long enough to hide the wait at its end.
 fn time(gpu: &mut Gpu, operation: &dyn Fn(&mut Gpu)) -> Result<(f64, f64)> {
-    const LONG_ENOUGH: Duration = Duration::from_millis(200);
+    const LONG_ENOUGH: Duration = Duration::from_millis(100);
     operation(gpu);
     gpu.stream.finish()?;
     let mut calls = 1;

@@ -1,8 +1,10 @@
 //! The command line.
 
+mod bench;
 mod completions;
 mod console;
 mod convert;
+mod devices;
 mod failure;
 mod info;
 mod inputs;
@@ -46,16 +48,26 @@ enum Command {
     Info(info::Arguments),
     /// Write a file's samples as .npy, as they are stored
     Convert(convert::Arguments),
+    /// List the GPU adapters, and which one `auto` takes
+    #[command(after_help = devices::EXAMPLES)]
+    Devices,
+    /// Validate a GPU against the reference, and time its kernels
+    #[command(after_help = bench::EXAMPLES)]
+    Bench,
     /// Print a shell's completion script
     Completions(completions::Arguments),
 }
 
 fn main() -> ExitCode {
+    // SAFETY: no thread has been started yet.
+    unsafe { devices::quieten_drivers() };
     let outcome = match Arguments::parse().command {
         Command::Solve(arguments) => solve::run(&arguments),
         Command::Traveltime(arguments) => traveltime::run(&arguments),
         Command::Info(arguments) => info::run(&arguments),
         Command::Convert(arguments) => convert::run(&arguments),
+        Command::Devices => devices::run(),
+        Command::Bench => bench::run(),
         Command::Completions(arguments) => completions::run(&arguments),
     };
     match outcome {
