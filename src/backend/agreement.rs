@@ -4,6 +4,7 @@ use std::sync::LazyLock;
 
 use wgpu::Backends;
 
+use super::cpu::Cpu;
 use super::gpu::{Device, Gpu};
 use super::reference::Reference;
 use super::trial::{self, Outcome, TOLERANCE};
@@ -38,11 +39,22 @@ static CASES: LazyLock<Vec<Case>> = LazyLock::new(|| {
 fn hold<B: Backend>(is_wanted: impl Fn(&Layout) -> bool, build: impl Fn(&Layout) -> B) {
     let cases: Vec<_> = CASES.iter().filter(|case| is_wanted(&case.layout)).collect();
     assert!(!cases.is_empty());
+    let mut faults = Vec::new();
     for Case { name, layout, expected } in cases {
         let outcomes = trial::run(&mut build(layout), layout).unwrap();
         let (difference, operation) = trial::worst(&outcomes, expected);
-        println!("{name}: {operation} differs by {difference:.1e}");
-        assert!(difference <= TOLERANCE, "{name}: {operation} differs by {difference:.1e}");
+        if difference > TOLERANCE {
+            faults.push(format!("{name}: {operation} differs by {difference:.1e}"));
+        }
+    }
+    assert!(faults.is_empty(), "{faults:#?}");
+}
+
+#[test]
+fn cpu_agrees() {
+    // With three threads a large level has seams between their shares.
+    for threads in [1, 3] {
+        rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| hold(|_| true, Cpu::new));
     }
 }
 

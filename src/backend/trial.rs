@@ -6,13 +6,18 @@ use num_complex::Complex32;
 use super::{Backend, Layout, Level, MAX_STEPS, MAX_TERMS, Relaxation, Vector, Weights};
 use crate::error::Result;
 use crate::grid::Shape;
+use crate::precision::narrow;
 use crate::stencil::{Operator, Split, samples};
 
 /// The relative difference from the reference that rounding to f32 explains.
 pub(super) const TOLERANCE: f64 = 1e-4;
 
-/// This member of a batch has nothing but zeros, and must keep them.
+/// This member of a batch is given nothing but zeros, and must stay finite and negligible. A back end may add a
+/// little to keep clear of denormal numbers.
 const EMPTY_MEMBER: usize = 1;
+
+/// The least norm that a difference is measured against.
+const LEAST_SCALE: f64 = 1e-5;
 
 /// Three levels under `system`. As in a solve, level 0 shares all of its arrays but the shifted imaginary diagonal.
 pub(super) fn layout(system: &Operator, packed: bool, members: usize) -> Layout {
@@ -42,7 +47,7 @@ fn norm(values: impl Iterator<Item = Complex32>) -> f64 {
 pub(super) fn worst<'a>(outcomes: &[Outcome], expected: &'a [Outcome]) -> (f64, &'a str) {
     let difference = |(outcome, expected): (&Outcome, &'a Outcome)| {
         let difference = norm(outcome.values.iter().zip(&expected.values).map(|(a, b)| a - b));
-        let relative = difference / norm(expected.values.iter().copied()).max(expected.scale).max(f64::MIN_POSITIVE);
+        let relative = difference / norm(expected.values.iter().copied()).max(expected.scale).max(LEAST_SCALE);
         (if relative.is_nan() { f64::INFINITY } else { relative }, &expected.name[..])
     };
     outcomes.iter().zip(expected).map(difference).fold((0.0, ""), |a, b| if b.0 > a.0 { b } else { a })
@@ -139,7 +144,9 @@ impl Trial<'_> {
             self.scaled_residual(b, (!from_zero).then_some(x), before);
             self.backend.relax(&relaxation);
             self.scaled_residual(b, Some(x), after);
-            self.keep_ratio(&format!("the minimum after {name}"), after, before)?;
+            // Terms that nearly exhaust a tiny grid's space are nearly dependent, which costs f32 another digit.
+            let scale = if nodes <= 2 * steps { 10.0 } else { 1.0 };
+            self.keep_ratio(&format!("the minimum after {name}"), after, before, scale)?;
             if keep_residual {
                 self.scaled_residual(terms[0], None, spare);
                 self.subtract(spare, after);
@@ -163,11 +170,11 @@ impl Trial<'_> {
     }
 
     /// ‖above‖² / ‖below‖².
-    fn keep_ratio(&mut self, name: &str, above: Vector, below: Vector) -> Result<()> {
+    fn keep_ratio(&mut self, name: &str, above: Vector, below: Vector, scale: f64) -> Result<()> {
         let squares = self.backend.dots(&[above], above)?.into_iter().zip(self.backend.dots(&[below], below)?);
         for (member, (top, bottom)) in squares.enumerate() {
-            let ratio = top[0].re / bottom[0].re.max(f64::MIN_POSITIVE);
-            self.record(name, above.level, member, vec![(ratio as f32).into()], 1.0);
+            let ratio = top[0].re / bottom[0].re.max(LEAST_SCALE.powi(2));
+            self.record(name, above.level, member, vec![narrow(ratio.into())], scale);
         }
         Ok(())
     }
@@ -176,7 +183,7 @@ impl Trial<'_> {
         let vectors: [_; MAX_TERMS + 1] = self.fresh(level);
         for (count, w) in [(1, 0), (5, 2), (MAX_TERMS, MAX_TERMS)] {
             for (member, dots) in self.backend.dots(&vectors[..count], vectors[w])?.into_iter().enumerate() {
-                let values = dots.iter().map(|dot| Complex32::new(dot.re as f32, dot.im as f32)).collect();
+                let values = dots.into_iter().map(narrow).collect();
                 self.record(&format!("{count} dots"), level, member, values, 0.0);
             }
         }

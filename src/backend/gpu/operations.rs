@@ -8,6 +8,7 @@ use super::stream::Dispatch;
 use super::{COMPLEX, Gpu, reduction_parts, reduction_span};
 use crate::backend::{Backend, GpuCounts, Relaxation, Vector, Weights};
 use crate::error::Result;
+use crate::precision::widen;
 
 fn indices(vectors: &[Vector]) -> impl Iterator<Item = usize> {
     vectors.iter().map(|vector| vector.index)
@@ -179,9 +180,7 @@ impl Backend for Gpu {
         let mut partials = vec![Complex32::ZERO; self.members * parts * pairs];
         let (scalars, offset) = (self.stream.scalars.clone(), (self.places.partials() * COMPLEX) as u64);
         self.stream.read(&[(&scalars, offset, size_of_val(&partials[..]) as u64)], cast_slice_mut(&mut partials))?;
-        let total = |partials: &[Complex32], pair| {
-            partials.iter().skip(pair).step_by(pairs).map(|sum| Complex64::new(sum.re.into(), sum.im.into())).sum()
-        };
+        let total = |partials: &[Complex32], pair| partials.iter().skip(pair).step_by(pairs).copied().map(widen).sum();
         Ok(partials.chunks(parts * pairs).map(|own| (0..pairs).map(|pair| total(own, pair)).collect()).collect())
     }
 
