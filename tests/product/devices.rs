@@ -1,6 +1,8 @@
-//! `devices` and `bench`.
+//! `devices`, `bench`, and whole solves on the GPU.
 
-use crate::program::{Run, Scratch};
+use eikohelm::Complex32;
+
+use crate::program::{Run, Scratch, difference, uniform_field};
 
 fn run_with(arguments: &str, variable: &str, value: &str) -> Run {
     Scratch::new().command(arguments).env(variable, value).output().unwrap().into()
@@ -33,4 +35,38 @@ fn bench_validates_the_adapter_and_rates_each_operation() {
     assert!(out.contains("validation  passed"), "{out}");
     let shares = out.lines().filter_map(|line| line.strip_suffix('%')?.rsplit(' ').next()?.parse::<u32>().ok());
     assert_eq!(shares.count(), 7, "{out}");
+}
+
+#[test]
+fn a_batch_of_sources_on_the_gpu_meets_the_closed_form() {
+    let scratch = Scratch::new();
+    let (sources, receivers) =
+        ([[100.0, 50.0], [130.0, 620.0], [0.0, 333.0]], [[900.0, 10.0], [777.0, 400.0], [1000.0, 750.0]]);
+    let table = |points: [[f64; 2]; 3]| points.map(|[x, z]| format!("{x} {z}\n")).concat();
+    scratch.write("sources.txt", table(sources));
+    scratch.write("receivers.txt", table(receivers));
+    scratch.succeed(
+        "solve uniform.npy --spacing 25 --frequency 10 --sources sources.txt --receivers receivers.txt \
+         --scheme compact --backend gpu --no-pictures --output out",
+    );
+    assert_eq!(scratch.report("out")["backend"], "gpu");
+    let values: Vec<Complex32> = scratch.load("out/receivers.npy", "<c8", &[1, 3, 3]);
+    for (values, source) in values.chunks(3).zip(sources) {
+        let error = difference(values, &receivers.map(|receiver| uniform_field(10.0, source, receiver)));
+        assert!(error < 0.02, "{source:?}: {error}");
+    }
+}
+
+#[test]
+fn a_cycle_stays_within_what_a_card_can_afford() {
+    let scratch = Scratch::new();
+    let solve = "solve gallery:linear-3d --shape 65,65,33 --frequency 0.5 --paper --scheme standard --backend gpu \
+                 --max-cycles 3 --no-pictures --output out";
+    scratch.run(solve).ends(3, &["did not converge"]);
+    let (counts, nodes) = (&scratch.report("out")["solves"][0]["gpu"], 65 * 65 * 33);
+    let limits =
+        [("readbacks", 3 * 2), ("dispatches", 3 * 400), ("bytes_moved", 3 * 800 * nodes), ("peak_bytes", 200 * nodes)];
+    for (name, most) in limits {
+        assert!((1..=most).contains(&counts[name].as_u64().unwrap()), "{counts}");
+    }
 }
