@@ -6,7 +6,7 @@ use num_complex::Complex64;
 use pulp::Simd;
 use rayon::prelude::*;
 
-use super::lanes::{Run, Span, chunks, shares, vectorised};
+use super::lanes::{Run, Span, chunks, registers, shares, vectorised};
 
 /// vᴴw for each pair (v, w), in one pass over memory.
 pub(super) fn dots(pairs: &[(Span, Span)], nodes: usize) -> Vec<Complex64> {
@@ -30,10 +30,8 @@ vectorised! {
 #[inline(always)]
 pub(super) fn dot<S: Simd>(simd: S, v: Run, w: Run) -> Complex64 {
     let whole = v.re.len() / S::F32_LANES;
-    let [v_re, v_im, w_re, w_im] = [v.re, v.im, w.re, w.im].map(
-        #[inline(always)]
-        |values| &S::as_simd_f32s(values).0[..whole],
-    );
+    let (v_re, v_im) = (registers::<S>(v.re, whole), registers::<S>(v.im, whole));
+    let (w_re, w_im) = (registers::<S>(w.re, whole), registers::<S>(w.im, whole));
     let mut sums = [simd.splat_f32s(0.0); 4];
     for i in 0..whole {
         sums[0] = simd.mul_add_e_f32s(v_re[i], w_re[i], sums[0]);

@@ -72,8 +72,8 @@ impl<'a> Span<'a> {
 
     #[inline(always)]
     pub fn window(self, first: isize, length: usize) -> Run<'a> {
-        let cut = |(values, start): (&'a [f32], isize)| &values[(first - start) as usize..][..length];
-        Run { re: cut(self.re), im: cut(self.im) }
+        let (re, im) = ((first - self.re.1) as usize, (first - self.im.1) as usize);
+        Run { re: &self.re.0[re..][..length], im: &self.im.0[im..][..length] }
     }
 
     #[inline(always)]
@@ -169,15 +169,36 @@ impl Scratch {
 
     #[inline(always)]
     pub fn store<S: Simd>(&mut self, index: usize, value: Lanes<S>) {
-        self.re[index..][..S::F32_LANES].copy_from_slice(bytemuck::cast_slice(&[value.re]));
-        self.im[index..][..S::F32_LANES].copy_from_slice(bytemuck::cast_slice(&[value.im]));
+        S::as_mut_simd_f32s(&mut self.re[index..][..S::F32_LANES]).0[0] = value.re;
+        S::as_mut_simd_f32s(&mut self.im[index..][..S::F32_LANES]).0[0] = value.im;
     }
 }
 
-/// A register's worth of `values` from `index`.
+/// The first `count` registers' worth of `values`. A loop over that count needs no bounds checks.
 #[inline(always)]
-pub(super) fn load<V: bytemuck::Pod, T: bytemuck::Pod>(values: &[T], index: usize) -> V {
-    bytemuck::pod_read_unaligned(bytemuck::cast_slice(&values[index..][..size_of::<V>() / size_of::<T>()]))
+pub(super) fn registers<S: Simd>(values: &[f32], count: usize) -> &[S::f32s] {
+    &S::as_simd_f32s(values).0[..count]
+}
+
+/// A run in whole registers.
+#[derive(Clone, Copy)]
+pub(super) struct Registers<'a, S: Simd> {
+    re: &'a [S::f32s],
+    im: &'a [S::f32s],
+}
+
+impl<'a, S: Simd> Registers<'a, S> {
+    /// `count` registers of `span` from node `first`.
+    #[inline(always)]
+    pub fn of(span: Span<'a>, first: isize, count: usize) -> Self {
+        let run = span.window(first, count * S::F32_LANES);
+        Registers { re: registers::<S>(run.re, count), im: registers::<S>(run.im, count) }
+    }
+
+    #[inline(always)]
+    pub fn at(self, index: usize) -> Lanes<S> {
+        Lanes { re: self.re[index], im: self.im[index] }
+    }
 }
 
 /// A register of real parts and one of imaginary parts.
@@ -195,7 +216,7 @@ impl<S: Simd> Lanes<S> {
 
     #[inline(always)]
     pub fn load(run: Run, index: usize) -> Self {
-        Lanes { re: load(run.re, index), im: load(run.im, index) }
+        Lanes { re: registers::<S>(&run.re[index..], 1)[0], im: registers::<S>(&run.im[index..], 1)[0] }
     }
 
     /// self + a b.

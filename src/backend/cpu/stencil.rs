@@ -1,14 +1,15 @@
 //! Products with an operator.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use num_complex::Complex32;
 use pulp::Simd;
 use rayon::prelude::*;
 
-use super::lanes::{Lanes, OVERRUN, Run, Scratch, Span, SpanMut, Values, chunks, load, shares, vectorised};
+use super::lanes::{Lanes, OVERRUN, Registers, Run, Scratch, Span, SpanMut, Values, chunks, registers, shares, vectorised};
 use crate::grid::Shape;
-use crate::stencil::{Coupling, Operator, Separable};
+use crate::stencil::{Coupling, Operator, Plane, Separable, Split};
 
 /// An operator, with its taps as distances in flat arrays.
 pub(super) struct Stencil {
@@ -38,7 +39,7 @@ impl Stencil {
         let mut operator = operator.clone();
         if let Coupling::Separable(tables) = &mut operator.coupling {
             // A zero before the links along z lets node 0 look back, and zeros behind allow the overrun.
-            let tables = std::sync::Arc::make_mut(tables);
+            let tables = Arc::make_mut(tables);
             tables.link[2].insert(0, 0.0);
             tables.link[2].extend([0.0; OVERRUN]);
             tables.weight[2].extend([0.0; OVERRUN]);
@@ -75,67 +76,82 @@ vectorised! {
     pub(super) fn couple<'a>(simd, stencil: &'a Stencil, x: Span<'a>, nodes: Range<usize>, sums: &'a mut Scratch) {
         match &stencil.operator.coupling {
             Coupling::Separable(tables) => separable(simd, stencil.operator.shape, tables, x, nodes, sums),
-            Coupling::Stored(_, planes) => stored(
-                simd,
-                &stencil.taps,
-                x,
-                nodes,
-                sums,
-                #[inline(always)] |plane, first, length| Span::of(&planes[plane]).window(first, length),
-                #[inline(always)] |run, index| Lanes::load(run, index),
-            ),
-            Coupling::Packed(_, planes) => stored(
-                simd,
-                &stencil.taps,
-                x,
-                nodes,
-                sums,
-                #[inline(always)] |plane, first, length| planes[plane].window(first, length),
-                #[inline(always)] |run, index| {
-                    let words: S::u32s = load(run, index);
-                    Lanes {
-                        re: simd.transmute_f32s_u32s(simd.wrapping_dyn_shl_u32s(words, simd.splat_u32s(16))),
-                        im: simd.transmute_f32s_u32s(simd.and_u32s(words, simd.splat_u32s(0xffff_0000))),
-                    }
-                },
-            ),
+            Coupling::Stored(_, planes) => stored::<S, Registers<S>>(simd, &stencil.taps, planes, x, nodes, sums),
+            Coupling::Packed(_, planes) => stored::<S, &[S::u32s]>(simd, &stencil.taps, planes, x, nodes, sums),
+        }
+    }
+}
+
+/// One tap's coefficients over a chunk.
+trait Coefficients<'a, S: Simd>: Copy {
+    type Plane;
+
+    fn of(plane: &'a Self::Plane, first: isize, count: usize) -> Self;
+
+    fn read(self, simd: S, index: usize) -> Lanes<S>;
+}
+
+impl<'a, S: Simd> Coefficients<'a, S> for Registers<'a, S> {
+    type Plane = Split;
+
+    #[inline(always)]
+    fn of(plane: &'a Split, first: isize, count: usize) -> Self {
+        Registers::of(Span::of(plane), first, count)
+    }
+
+    #[inline(always)]
+    fn read(self, _: S, index: usize) -> Lanes<S> {
+        self.at(index)
+    }
+}
+
+impl<'a, S: Simd> Coefficients<'a, S> for &'a [S::u32s] {
+    type Plane = Arc<Plane<u32>>;
+
+    #[inline(always)]
+    fn of(plane: &'a Self::Plane, first: isize, count: usize) -> Self {
+        &S::as_simd_u32s(plane.window(first, count * S::F32_LANES)).0[..count]
+    }
+
+    #[inline(always)]
+    fn read(self, simd: S, index: usize) -> Lanes<S> {
+        Lanes {
+            re: simd.transmute_f32s_u32s(simd.wrapping_dyn_shl_u32s(self[index], simd.splat_u32s(16))),
+            im: simd.transmute_f32s_u32s(simd.and_u32s(self[index], simd.splat_u32s(0xffff_0000))),
         }
     }
 }
 
 /// Adds the taps to `sums` a few at a time, so that their pointers stay in registers over the whole chunk.
 #[inline(always)]
-fn stored<S: Simd, Coefficients: Copy>(
+fn stored<'a, S: Simd, C: Coefficients<'a, S>>(
     simd: S,
     taps: &[FlatTap],
+    planes: &'a [C::Plane],
     x: Span,
     nodes: Range<usize>,
     sums: &mut Scratch,
-    window: impl Fn(usize, isize, usize) -> Coefficients,
-    read: impl Fn(Coefficients, usize) -> Lanes<S>,
 ) {
-    let (first, blocks) = (nodes.start as isize, nodes.len().div_ceil(S::F32_LANES));
-    let length = blocks * S::F32_LANES;
-    sums.re[..length].fill(0.0);
-    sums.im[..length].fill(0.0);
+    let (first, count) = (nodes.start as isize, nodes.len().div_ceil(S::F32_LANES));
+    let (re, im) = (&mut S::as_mut_simd_f32s(&mut sums.re).0[..count], &mut S::as_mut_simd_f32s(&mut sums.im).0[..count]);
     macro_rules! add_taps {
-        ($($tap:ident),*) => {{
-            $(let $tap = (window($tap.plane, first + $tap.shift, length), x.window(first + $tap.offset, length));)*
-            for index in (0..blocks).map(|block| block * S::F32_LANES) {
-                let mut sum = Lanes::load(sums.run(length), index);
-                $(sum = sum.add_product(simd, read($tap.0, index), Lanes::load($tap.1, index));)*
-                sums.store(index, sum);
+        ($fresh:literal, $($tap:ident),*) => {{
+            $(let $tap = (C::of(&planes[$tap.plane], first + $tap.shift, count), Registers::of(x, first + $tap.offset, count));)*
+            for index in 0..count {
+                let mut sum = if $fresh { Lanes::splat(simd, Complex32::ZERO) } else { Lanes { re: re[index], im: im[index] } };
+                $(sum = sum.add_product(simd, $tap.0.read(simd, index), $tap.1.at(index));)*
+                (re[index], im[index]) = (sum.re, sum.im);
             }
         }};
     }
-    let (groups, rest) = taps.as_chunks::<3>();
+    let [a, b, later @ ..] = taps else { unreachable!("a stencil has a neighbour on either side") };
+    add_taps!(true, a, b);
+    let (groups, rest) = later.as_chunks::<3>();
     for [a, b, c] in groups {
-        add_taps!(a, b, c);
+        add_taps!(false, a, b, c);
     }
-    match rest {
-        [a, b] => add_taps!(a, b),
-        [a] => add_taps!(a),
-        _ => {}
+    for a in rest {
+        add_taps!(false, a);
     }
 }
 
@@ -144,34 +160,34 @@ fn separable<S: Simd>(simd: S, shape: Shape, tables: &Separable, x: Span, nodes:
     let [link_x, link_y, link_z] = &tables.link;
     let [weight_x, weight_y, weight_z] = &tables.weight;
     let [area, row, _] = shape.strides().map(|stride| stride as isize);
-    let length = nodes.len() + S::F32_LANES;
-    let first = nodes.start as isize;
-    let (west, east) = (x.window(first - area, length), x.window(first + area, length));
-    let (south, north) = (x.window(first - row, length), x.window(first + row, length));
-    let (above, below) = (x.window(first - 1, length), x.window(first + 1, length));
     let before = |links: &[f32], node: usize| if node == 0 { 0.0 } else { links[node - 1] };
-
     let ([mut i, mut j, mut k], mut done) = (shape.node(nodes.start), 0);
     while done < nodes.len() {
-        let count = (shape.0[2] - k).min(nodes.len() - done);
-        let to_west = simd.splat_f32s(before(link_x, i) * weight_y[j]);
-        let to_east = simd.splat_f32s(link_x[i] * weight_y[j]);
-        let to_south = simd.splat_f32s(before(link_y, j) * weight_x[i]);
-        let to_north = simd.splat_f32s(link_y[j] * weight_x[i]);
-        let vertical = simd.splat_f32s(weight_x[i] * weight_y[j]);
-        for step in (0..count.div_ceil(S::F32_LANES)).map(|block| block * S::F32_LANES) {
-            let (at, z, zero) = (done + step, k + step, Lanes::splat(simd, Complex32::ZERO));
-            let mut across = zero.add_scaled(simd, to_west, Lanes::load(west, at));
-            across = across.add_scaled(simd, to_east, Lanes::load(east, at));
-            if shape.0[1] > 1 {
-                across = across.add_scaled(simd, to_south, Lanes::load(south, at));
-                across = across.add_scaled(simd, to_north, Lanes::load(north, at));
-            }
-            let down = zero.add_scaled(simd, load(link_z, z), Lanes::load(above, at));
-            let down = down.add_scaled(simd, load(link_z, z + 1), Lanes::load(below, at));
-            sums.store(at, zero.add_scaled(simd, load(weight_z, z), across).add_scaled(simd, vertical, down));
+        let length = (shape.0[2] - k).min(nodes.len() - done);
+        let (first, count) = ((nodes.start + done) as isize, length.div_ceil(S::F32_LANES));
+        let re = &mut S::as_mut_simd_f32s(&mut sums.re[done..]).0[..count];
+        let im = &mut S::as_mut_simd_f32s(&mut sums.im[done..]).0[..count];
+        let zero = Lanes::splat(simd, Complex32::ZERO);
+
+        // Two loops, as there are too few registers for all the pointers.
+        let (west, east) = (Registers::of(x, first - area, count), Registers::of(x, first + area, count));
+        let (south, north) = (Registers::of(x, first - row, count), Registers::of(x, first + row, count));
+        let (to_west, to_east) = (simd.splat_f32s(before(link_x, i) * weight_y[j]), simd.splat_f32s(link_x[i] * weight_y[j]));
+        let (to_south, to_north) = (simd.splat_f32s(before(link_y, j) * weight_x[i]), simd.splat_f32s(link_y[j] * weight_x[i]));
+        for index in 0..count {
+            let sum = zero.add_scaled(simd, to_west, west.at(index)).add_scaled(simd, to_east, east.at(index));
+            let sum = sum.add_scaled(simd, to_south, south.at(index)).add_scaled(simd, to_north, north.at(index));
+            (re[index], im[index]) = (sum.re, sum.im);
         }
-        (done, k) = (done + count, 0);
+        let (above, below) = (Registers::of(x, first - 1, count), Registers::of(x, first + 1, count));
+        let (to_above, to_below) = (registers::<S>(&link_z[k..], count), registers::<S>(&link_z[k + 1..], count));
+        let (weight, vertical) = (registers::<S>(&weight_z[k..], count), simd.splat_f32s(weight_x[i] * weight_y[j]));
+        for index in 0..count {
+            let down = zero.add_scaled(simd, to_above[index], above.at(index)).add_scaled(simd, to_below[index], below.at(index));
+            let sum = zero.add_scaled(simd, weight[index], Lanes { re: re[index], im: im[index] }).add_scaled(simd, vertical, down);
+            (re[index], im[index]) = (sum.re, sum.im);
+        }
+        (done, k) = (done + length, 0);
         (i, j) = if j + 1 < shape.0[1] { (i, j + 1) } else { (i + 1, 0) };
     }
 }
