@@ -60,6 +60,8 @@ struct Arnoldi {
     rotations: Vec<(Complex64, f64)>,
     right: Vec<Complex64>,
     closed: bool,
+    /// The logarithm of how much cancellation has magnified rounding errors in V.
+    cancelled: f64,
 }
 
 impl Arnoldi {
@@ -184,13 +186,14 @@ fn orthogonalise(mut products: Vec<Complex64>, relation: &mut Arnoldi, course: &
         return Vec::new();
     }
     // Pythagoras gives the remainder's norm without another reduction. Where f32 cannot resolve it, a bound stands
-    // in, which keeps A Z = V H true; V is then not orthonormal, so the relation ends.
+    // in, which keeps A Z = V H true. The relation ends before V has lost its orthogonality.
     let (remainder, least) = (square - products.iter().map(Complex64::norm_sqr).sum::<f64>(), 1e-4 * square);
     let norm = remainder.max(least).sqrt();
     let weights = products.iter().map(|product| -product / norm).chain([norm.recip().into()]).collect();
     products.push(norm.into());
     course.residual = relation.push(products);
     course.history.push(course.residual);
-    relation.closed = remainder < least || !course.is_running();
+    relation.cancelled += (square / (norm * norm)).log10();
+    relation.closed = relation.cancelled > 3.5 || !course.is_running();
     weights
 }

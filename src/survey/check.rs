@@ -135,7 +135,10 @@ pub(super) fn notices(model: &Model, survey: &Survey, receivers: &[Point], top: 
             notices.push(format!(
                 "the {kind} lie within a thousandth of the model from its corner; if they are in km, give them in metres"
             ));
-        } else if (points.len() > 1 || spacing[0] >= 10.0) && spacing[0] >= 4.0 && all(&|axis, x| x.fract() == 0.0 && x * spacing[axis] <= extent[axis]) {
+        } else if (points.len() > 1 || spacing[0] >= 10.0)
+            && spacing[0] >= 4.0
+            && all(&|axis, x| x.fract() == 0.0 && x * spacing[axis] <= extent[axis])
+        {
             notices.push(format!(
                 "the {kind} are whole numbers in the model's corner; if they count samples, multiply them by the \
                  spacing to give metres"

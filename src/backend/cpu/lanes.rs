@@ -92,8 +92,13 @@ impl<'a> SpanMut<'a> {
         Span { re: (self.re.0, self.re.1), im: (self.im.0, self.im.1) }
     }
 
-    /// Takes off what lies before node `index`.
+    pub fn reborrow(&mut self) -> SpanMut<'_> {
+        SpanMut { re: (self.re.0, self.re.1), im: (self.im.0, self.im.1) }
+    }
+
+    /// Takes off what lies before node `index`, and the rest of the widest register that this would cut through.
     pub fn take_before(&mut self, index: usize) -> SpanMut<'a> {
+        let index = index.next_multiple_of(OVERRUN / 4);
         let cut = |(values, start): &mut (&'a mut [f32], isize)| {
             let (before, after) = std::mem::take(values).split_at_mut((index as isize - *start) as usize);
             *values = after;
@@ -163,8 +168,8 @@ impl Scratch {
     }
 
     #[inline(always)]
-    pub fn run_mut(&mut self, length: usize) -> RunMut<'_> {
-        RunMut { re: &mut self.re[..length], im: &mut self.im[..length] }
+    pub fn registers<S: Simd>(&self, count: usize) -> Registers<'_, S> {
+        Registers { re: registers::<S>(&self.re, count), im: registers::<S>(&self.im, count) }
     }
 
     #[inline(always)]
@@ -201,6 +206,32 @@ impl<'a, S: Simd> Registers<'a, S> {
     }
 }
 
+pub(super) struct RegistersMut<'a, S: Simd> {
+    re: &'a mut [S::f32s],
+    im: &'a mut [S::f32s],
+}
+
+impl<'a, S: Simd> RegistersMut<'a, S> {
+    #[inline(always)]
+    pub fn of(span: &'a mut SpanMut, first: usize, count: usize) -> Self {
+        let run = span.run(&(first..first + count * S::F32_LANES));
+        RegistersMut {
+            re: &mut S::as_mut_simd_f32s(run.re).0[..count],
+            im: &mut S::as_mut_simd_f32s(run.im).0[..count],
+        }
+    }
+
+    #[inline(always)]
+    pub fn at(&self, index: usize) -> Lanes<S> {
+        Lanes { re: self.re[index], im: self.im[index] }
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, index: usize, value: Lanes<S>) {
+        (self.re[index], self.im[index]) = (value.re, value.im);
+    }
+}
+
 /// A register of real parts and one of imaginary parts.
 #[derive(Clone, Copy)]
 pub(super) struct Lanes<S: Simd> {
@@ -226,6 +257,40 @@ impl<S: Simd> Lanes<S> {
             re: simd.negate_mul_add_e_f32s(a.im, b.im, simd.mul_add_e_f32s(a.re, b.re, self.re)),
             im: simd.mul_add_e_f32s(a.im, b.re, simd.mul_add_e_f32s(a.re, b.im, self.im)),
         }
+    }
+
+    /// self + conj(a) b.
+    #[inline(always)]
+    pub fn add_dot(self, simd: S, a: Self, b: Self) -> Self {
+        Lanes {
+            re: simd.mul_add_e_f32s(a.im, b.im, simd.mul_add_e_f32s(a.re, b.re, self.re)),
+            im: simd.negate_mul_add_e_f32s(a.im, b.re, simd.mul_add_e_f32s(a.re, b.im, self.im)),
+        }
+    }
+
+    /// sum + |self|².
+    #[inline(always)]
+    pub fn add_square(self, simd: S, sum: S::f32s) -> S::f32s {
+        simd.mul_add_e_f32s(self.im, self.im, simd.mul_add_e_f32s(self.re, self.re, sum))
+    }
+
+    #[inline(always)]
+    pub fn minus(self, simd: S, other: Self) -> Self {
+        Lanes { re: simd.sub_f32s(self.re, other.re), im: simd.sub_f32s(self.im, other.im) }
+    }
+
+    /// self / divisor, or zero where the divisor is.
+    #[inline(always)]
+    pub fn over(self, simd: S, divisor: Self) -> Self {
+        let inverse = simd.div_f32s(simd.splat_f32s(1.0), divisor.add_square(simd, simd.splat_f32s(1e-30)));
+        let product = Self::splat(simd, Complex32::ZERO).add_dot(simd, divisor, self);
+        Lanes { re: simd.mul_f32s(product.re, inverse), im: simd.mul_f32s(product.im, inverse) }
+    }
+
+    /// The sum over the lanes.
+    #[inline(always)]
+    pub fn total(self, simd: S) -> num_complex::Complex64 {
+        num_complex::Complex64::new(simd.reduce_sum_f32s(self.re).into(), simd.reduce_sum_f32s(self.im).into())
     }
 
     /// self + a b for a real a.

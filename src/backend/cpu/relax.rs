@@ -7,11 +7,10 @@
 use std::ops::Range;
 
 use num_complex::{Complex32, Complex64};
+use pulp::Simd;
 use rayon::prelude::*;
 
-use super::combine::{Term, finish, sum};
-use super::dots::dot;
-use super::lanes::{CHUNK, Scratch, Span, SpanMut, Values, chunks, shares, vectorised};
+use super::lanes::{CHUNK, Lanes, Registers, RegistersMut, Scratch, Span, SpanMut, Values, chunks, shares, vectorised};
 use super::stencil::{Stencil, couple};
 use crate::backend::least_squares::minimise;
 use crate::backend::{MAX_STEPS, Weights};
@@ -38,13 +37,12 @@ struct Sweep<'a> {
 /// What one thread needs beside the terms.
 struct Workspace {
     sums: Scratch,
-    changes: [Scratch; MAX_STEPS],
     gram: Gram,
 }
 
 impl Workspace {
     fn new() -> Self {
-        Workspace { sums: Scratch::ZERO, changes: [Scratch::ZERO; MAX_STEPS], gram: NO_GRAM }
+        Workspace { sums: Scratch::ZERO, gram: NO_GRAM }
     }
 }
 
@@ -71,7 +69,7 @@ pub(super) fn relax(
     let all = 0..x.re.len();
     let (first, later) = terms.split_first_mut().expect("a relaxation has terms");
     let later: Vec<Span> = later.iter().map(Values::span).collect();
-    let update = Update { stencil, later: &later, y: &y, residual: keep_residual.then_some(&residual), from_zero };
+    let update = Update { stencil, later: &later, y: &y, residual: &residual, keep_residual, from_zero };
     let (mut x, mut first) = (x.span_mut(), first.span_mut());
     let tasks: Vec<_> =
         shares(all).map(|nodes| (x.take_before(nodes.end), first.take_before(nodes.end), nodes)).collect();
@@ -138,61 +136,109 @@ fn term(sweep: &Sweep, earlier: &[Span], own: &mut SpanMut, nodes: Range<usize>,
         if let Some(&input) = earlier.last().or(sweep.x.as_ref()) {
             couple(sweep.stencil, input, nodes.clone(), &mut workspace.sums);
         }
-        finish_term(sweep, earlier, own.run(&nodes), nodes, workspace);
+        finish_term(sweep, earlier, own.reborrow(), nodes, workspace);
     }
 }
 
-#[inline(always)]
-fn divide(value: Complex32, by: Complex32, factor: f32) -> Complex32 {
-    value * by.conj() * (factor / by.norm_sqr())
-}
-
 vectorised! {
-    /// Makes a chunk of a term from (A − D) times its input, which is in `workspace.sums`.
+    /// Makes a chunk of a term from (A − D) times its input, which is in `workspace.sums`. It works in whole
+    /// registers, and so may leave tiny values just past the grid's end.
     fn finish_term<'a>(
         simd,
         sweep: &'a Sweep<'a>,
         earlier: &'a [Span<'a>],
-        own: super::lanes::RunMut<'a>,
+        own: SpanMut<'a>,
         nodes: Range<usize>,
         workspace: &'a mut Workspace,
     ) {
-        let (length, damping) = (own.re.len(), sweep.damping);
-        let (diagonal, sums) = (sweep.stencil.diagonal(&nodes).first(length), workspace.sums.run(length));
-        let Some(before) = earlier.last() else {
-            let b = sweep.b.run(&nodes).first(length);
-            return match sweep.x {
-                None => own.update(#[inline(always)] |i, _| divide(b.at(i), diagonal.at(i), damping) + FLOOR),
-                Some(x) => {
-                    let x = x.run(&nodes).first(length);
-                    own.update(
-                        #[inline(always)]
-                        |i, _| divide(b.at(i) - sums.at(i), diagonal.at(i), damping) - x.at(i) * damping + FLOOR,
-                    )
-                }
-            };
+        let (first, count, mut own) = (nodes.start as isize, nodes.len().div_ceil(S::F32_LANES), own);
+        let chunk = Chunk {
+            diagonal: Registers::of(Span::of(&sweep.stencil.operator.diagonal), first, count),
+            sums: workspace.sums.registers(count),
+            own: RegistersMut::of(&mut own, nodes.start, count),
+            first,
+            count,
         };
-        let before = before.run(&nodes).first(length);
-        if earlier.len() < sweep.steps || sweep.keep_residual {
-            let keep = 1.0 - damping;
-            own.update(#[inline(always)] |i, _| before.at(i) * keep - divide(sums.at(i), diagonal.at(i), damping));
+        match earlier.len() {
+            0 => chunk.first_term(simd, sweep),
+            stage if stage < sweep.steps || !sweep.minimal => chunk.later_term(simd, sweep, earlier[stage - 1]),
+            1 => chunk.last_term::<1>(simd, sweep, earlier, &mut workspace.gram),
+            2 => chunk.last_term::<2>(simd, sweep, earlier, &mut workspace.gram),
+            3 => chunk.last_term::<3>(simd, sweep, earlier, &mut workspace.gram),
+            4 => chunk.last_term::<4>(simd, sweep, earlier, &mut workspace.gram),
+            _ => chunk.last_term::<MAX_STEPS>(simd, sweep, earlier, &mut workspace.gram),
         }
-        if earlier.len() < sweep.steps || !sweep.minimal {
-            return;
-        }
-        let changes = &mut workspace.changes[..sweep.steps];
-        changes[sweep.steps - 1]
-            .run_mut(length)
-            .update(#[inline(always)] |i, _| before.at(i) + divide(sums.at(i), diagonal.at(i), 1.0));
-        for (change, pair) in changes.iter_mut().zip(earlier.windows(2)) {
-            let (from, to) = (pair[0].run(&nodes).first(length), pair[1].run(&nodes).first(length));
-            change.run_mut(length).update(#[inline(always)] |i, _| from.at(i) - to.at(i));
-        }
-        for (i, row) in changes.iter().enumerate() {
-            for (j, column) in changes.iter().enumerate().skip(i) {
-                workspace.gram[i][j] += dot(simd, row.run(length), column.run(length));
+    }
+}
+
+struct Chunk<'a, S: Simd> {
+    diagonal: Registers<'a, S>,
+    sums: Registers<'a, S>,
+    own: RegistersMut<'a, S>,
+    first: isize,
+    count: usize,
+}
+
+impl<S: Simd> Chunk<'_, S> {
+    #[inline(always)]
+    fn first_term(mut self, simd: S, sweep: &Sweep) {
+        let (b, damping) = (Registers::of(sweep.b, self.first, self.count), simd.splat_f32s(sweep.damping));
+        let floor = Lanes::splat(simd, FLOOR.into());
+        let Some(x) = sweep.x else {
+            for i in 0..self.count {
+                self.own.set(i, floor.add_scaled(simd, damping, b.at(i).over(simd, self.diagonal.at(i))));
             }
-            workspace.gram[i][sweep.steps] += dot(simd, row.run(length), earlier[0].run(&nodes));
+            return;
+        };
+        let x = Registers::of(x, self.first, self.count);
+        for i in 0..self.count {
+            let jacobi = b.at(i).minus(simd, self.sums.at(i)).over(simd, self.diagonal.at(i));
+            self.own.set(i, floor.add_scaled(simd, damping, jacobi.minus(simd, x.at(i))));
+        }
+    }
+
+    #[inline(always)]
+    fn later_term(mut self, simd: S, sweep: &Sweep, before: Span) {
+        let (before, zero) = (Registers::of(before, self.first, self.count), Lanes::splat(simd, Complex32::ZERO));
+        let (keep, damping) = (simd.splat_f32s(1.0 - sweep.damping), simd.splat_f32s(-sweep.damping));
+        for i in 0..self.count {
+            let coupled = self.sums.at(i).over(simd, self.diagonal.at(i));
+            self.own.set(i, zero.add_scaled(simd, keep, before.at(i)).add_scaled(simd, damping, coupled));
+        }
+    }
+
+    /// The last of `STEPS` + 1 undamped terms, and the inner products of them all.
+    #[inline(always)]
+    fn last_term<const STEPS: usize>(mut self, simd: S, sweep: &Sweep, earlier: &[Span], gram: &mut Gram) {
+        let zero = Lanes::splat(simd, Complex32::ZERO);
+        let mut terms = [self.sums; STEPS];
+        for step in 0..STEPS {
+            terms[step] = Registers::of(earlier[step], self.first, self.count);
+        }
+        let (mut among, mut with_first) = ([[zero; STEPS]; STEPS], [zero; STEPS]);
+        for i in 0..self.count {
+            let last = zero.minus(simd, self.sums.at(i)).over(simd, self.diagonal.at(i));
+            if sweep.keep_residual {
+                self.own.set(i, last);
+            }
+            let mut changes = [zero; STEPS];
+            for step in 0..STEPS {
+                changes[step] =
+                    terms[step].at(i).minus(simd, if step + 1 < STEPS { terms[step + 1].at(i) } else { last });
+            }
+            for row in 0..STEPS {
+                among[row][row].re = changes[row].add_square(simd, among[row][row].re);
+                for column in row + 1..STEPS {
+                    among[row][column] = among[row][column].add_dot(simd, changes[row], changes[column]);
+                }
+                with_first[row] = with_first[row].add_dot(simd, changes[row], terms[0].at(i));
+            }
+        }
+        for row in 0..STEPS {
+            for column in row..STEPS {
+                gram[row][column] += among[row][column].total(simd);
+            }
+            gram[row][STEPS] += with_first[row].total(simd);
         }
     }
 }
@@ -202,29 +248,53 @@ struct Update<'a> {
     /// t₁ … tₘ.
     later: &'a [Span<'a>],
     y: &'a [Complex32],
-    /// The weights of t₀ … tₘ in D⁻¹ times the residual, if it is wanted.
-    residual: Option<&'a Vec<Complex32>>,
+    /// The weights of t₀ … tₘ in D⁻¹ times the residual.
+    residual: &'a [Complex32],
+    keep_residual: bool,
     from_zero: bool,
 }
 
 vectorised! {
     /// Adds the correction to x, and replaces the first term by the residual.
     fn update_share<'a>(simd, update: &'a Update<'a>, x: SpanMut<'a>, first: SpanMut<'a>, nodes: Range<usize>) {
-        let (mut x, mut first, mut sums) = (x, first, Scratch::ZERO);
-        let later = |weights: &[Complex32]| -> Vec<Term> {
-            weights[1..].iter().copied().zip(update.later.iter().copied()).collect()
-        };
-        let (correction, residual) = (later(update.y), update.residual.map(|weights| (weights[0], later(weights))));
-        for nodes in chunks(nodes) {
-            let (length, y) = (nodes.len(), update.y[0]);
-            sum(simd, &correction, &nodes, &mut sums);
-            let own = first.shared().run(&nodes).first(length);
-            sums.run_mut(length).update(#[inline(always)] |i, sum| sum + y * own.at(i));
-            finish((!update.from_zero).then_some(Complex32::ONE), sums.run(length), x.run(&nodes));
-            if let Some((weight, terms)) = &residual {
-                sum(simd, terms, &nodes, &mut sums);
-                let (weight, diagonal, sums) = (*weight, update.stencil.diagonal(&nodes), sums.run(length));
-                first.run(&nodes).update(#[inline(always)] |i, own| diagonal.at(i) * (weight * own + sums.at(i)));
+        match update.y.len() {
+            1 => update.apply::<S, 1>(simd, x, first, nodes),
+            2 => update.apply::<S, 2>(simd, x, first, nodes),
+            3 => update.apply::<S, 3>(simd, x, first, nodes),
+            4 => update.apply::<S, 4>(simd, x, first, nodes),
+            _ => update.apply::<S, MAX_STEPS>(simd, x, first, nodes),
+        }
+    }
+}
+
+impl Update<'_> {
+    #[inline(always)]
+    fn apply<S: Simd, const STEPS: usize>(&self, simd: S, mut x: SpanMut, mut first: SpanMut, nodes: Range<usize>) {
+        let (start, count) = (nodes.start as isize, nodes.len().div_ceil(S::F32_LANES));
+        let (mut x, mut first) =
+            (RegistersMut::of(&mut x, nodes.start, count), RegistersMut::of(&mut first, nodes.start, count));
+        let (diagonal, zero) = (
+            Registers::of(Span::of(&self.stencil.operator.diagonal), start, count),
+            Lanes::splat(simd, Complex32::ZERO),
+        );
+        let (mut later, mut y, mut weights) = ([diagonal; STEPS], [zero; STEPS], [zero; STEPS]);
+        for step in 0..STEPS {
+            later[step] = Registers::of(self.later[step], start, count);
+            (y[step], weights[step]) = (Lanes::splat(simd, self.y[step]), Lanes::splat(simd, self.residual[step + 1]));
+        }
+        let weight_of_first = Lanes::splat(simd, self.residual[0]);
+        for i in 0..count {
+            let mut sum = if self.from_zero { zero } else { x.at(i) }.add_product(simd, y[0], first.at(i));
+            for step in 1..STEPS {
+                sum = sum.add_product(simd, y[step], later[step - 1].at(i));
+            }
+            x.set(i, sum);
+            if self.keep_residual {
+                let mut sum = zero.add_product(simd, weight_of_first, first.at(i));
+                for step in 0..STEPS {
+                    sum = sum.add_product(simd, weights[step], later[step].at(i));
+                }
+                first.set(i, zero.add_product(simd, diagonal.at(i), sum));
             }
         }
     }

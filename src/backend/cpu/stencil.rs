@@ -7,7 +7,9 @@ use num_complex::Complex32;
 use pulp::Simd;
 use rayon::prelude::*;
 
-use super::lanes::{Lanes, OVERRUN, Registers, Run, Scratch, Span, SpanMut, Values, chunks, registers, shares, vectorised};
+use super::lanes::{
+    Lanes, OVERRUN, Registers, RegistersMut, Scratch, Span, SpanMut, Values, chunks, registers, shares, vectorised,
+};
 use crate::grid::Shape;
 use crate::stencil::{Coupling, Operator, Plane, Separable, Split};
 
@@ -47,11 +49,6 @@ impl Stencil {
         Stencil { operator, taps, reach }
     }
 
-    #[inline(always)]
-    pub fn diagonal(&self, nodes: &Range<usize>) -> Run<'_> {
-        Span::of(&self.operator.diagonal).run(nodes)
-    }
-
     /// y = A x.
     pub fn apply(&self, x: &Values, y: &mut Values) {
         let mut rest = y.span_mut();
@@ -61,12 +58,16 @@ impl Stencil {
 }
 
 vectorised! {
-    fn apply<'a>(_simd, stencil: &'a Stencil, x: Span<'a>, y: SpanMut<'a>, nodes: Range<usize>) {
+    fn apply<'a>(simd, stencil: &'a Stencil, x: Span<'a>, y: SpanMut<'a>, nodes: Range<usize>) {
         let (mut y, mut sums) = (y, Scratch::ZERO);
         for nodes in chunks(nodes) {
             couple(stencil, x, nodes.clone(), &mut sums);
-            let (diagonal, x, sums) = (stencil.diagonal(&nodes), x.run(&nodes), sums.run(nodes.len()));
-            y.run(&nodes).update(#[inline(always)] |i, _| diagonal.at(i) * x.at(i) + sums.at(i));
+            let (first, count) = (nodes.start as isize, nodes.len().div_ceil(S::F32_LANES));
+            let (diagonal, x) = (Registers::of(Span::of(&stencil.operator.diagonal), first, count), Registers::of(x, first, count));
+            let (sums, mut y) = (sums.registers(count), RegistersMut::of(&mut y, nodes.start, count));
+            for i in 0..count {
+                y.set(i, sums.at(i).add_product(simd, diagonal.at(i), x.at(i)));
+            }
         }
     }
 }
@@ -133,7 +134,8 @@ fn stored<'a, S: Simd, C: Coefficients<'a, S>>(
     sums: &mut Scratch,
 ) {
     let (first, count) = (nodes.start as isize, nodes.len().div_ceil(S::F32_LANES));
-    let (re, im) = (&mut S::as_mut_simd_f32s(&mut sums.re).0[..count], &mut S::as_mut_simd_f32s(&mut sums.im).0[..count]);
+    let (re, im) =
+        (&mut S::as_mut_simd_f32s(&mut sums.re).0[..count], &mut S::as_mut_simd_f32s(&mut sums.im).0[..count]);
     macro_rules! add_taps {
         ($fresh:literal, $($tap:ident),*) => {{
             $(let $tap = (C::of(&planes[$tap.plane], first + $tap.shift, count), Registers::of(x, first + $tap.offset, count));)*
@@ -172,8 +174,10 @@ fn separable<S: Simd>(simd: S, shape: Shape, tables: &Separable, x: Span, nodes:
         // Two loops, as there are too few registers for all the pointers.
         let (west, east) = (Registers::of(x, first - area, count), Registers::of(x, first + area, count));
         let (south, north) = (Registers::of(x, first - row, count), Registers::of(x, first + row, count));
-        let (to_west, to_east) = (simd.splat_f32s(before(link_x, i) * weight_y[j]), simd.splat_f32s(link_x[i] * weight_y[j]));
-        let (to_south, to_north) = (simd.splat_f32s(before(link_y, j) * weight_x[i]), simd.splat_f32s(link_y[j] * weight_x[i]));
+        let (to_west, to_east) =
+            (simd.splat_f32s(before(link_x, i) * weight_y[j]), simd.splat_f32s(link_x[i] * weight_y[j]));
+        let (to_south, to_north) =
+            (simd.splat_f32s(before(link_y, j) * weight_x[i]), simd.splat_f32s(link_y[j] * weight_x[i]));
         for index in 0..count {
             let sum = zero.add_scaled(simd, to_west, west.at(index)).add_scaled(simd, to_east, east.at(index));
             let sum = sum.add_scaled(simd, to_south, south.at(index)).add_scaled(simd, to_north, north.at(index));
@@ -183,11 +187,20 @@ fn separable<S: Simd>(simd: S, shape: Shape, tables: &Separable, x: Span, nodes:
         let (to_above, to_below) = (registers::<S>(&link_z[k..], count), registers::<S>(&link_z[k + 1..], count));
         let (weight, vertical) = (registers::<S>(&weight_z[k..], count), simd.splat_f32s(weight_x[i] * weight_y[j]));
         for index in 0..count {
-            let down = zero.add_scaled(simd, to_above[index], above.at(index)).add_scaled(simd, to_below[index], below.at(index));
-            let sum = zero.add_scaled(simd, weight[index], Lanes { re: re[index], im: im[index] }).add_scaled(simd, vertical, down);
+            let down = zero.add_scaled(simd, to_above[index], above.at(index)).add_scaled(
+                simd,
+                to_below[index],
+                below.at(index),
+            );
+            let sum = zero
+                .add_scaled(simd, weight[index], Lanes { re: re[index], im: im[index] })
+                .add_scaled(simd, vertical, down);
             (re[index], im[index]) = (sum.re, sum.im);
         }
         (done, k) = (done + length, 0);
         (i, j) = if j + 1 < shape.0[1] { (i, j + 1) } else { (i + 1, 0) };
     }
+    // The last register may reach past the grid's end.
+    sums.re[done..][..S::F32_LANES].fill(0.0);
+    sums.im[done..][..S::F32_LANES].fill(0.0);
 }
