@@ -123,7 +123,8 @@ impl Grid {
                 let x = at[axis].clamp(0.0, last as f64);
                 let upper = corner >> axis & 1;
                 node[axis] = (x as usize + upper).min(last);
-                weight *= if upper == 1 { x.fract() } else { 1.0 - x.fract() };
+                let share = x - (x as usize) as f64;
+                weight *= if upper == 1 { share } else { 1.0 - share };
             }
             (self.shape.index(node), weight)
         })

@@ -26,8 +26,8 @@ pub enum Quality {
 #[derive(Clone, Debug)]
 pub struct Model {
     pub(crate) grid: Grid,
-    velocity: ArrayD<f32>,
-    density: Option<ArrayD<f32>>,
+    velocity: Vec<f32>,
+    density: Option<Vec<f32>>,
     quality: Option<Quality>,
     /// The least and the greatest velocity.
     pub(crate) range: [f64; 2],
@@ -55,7 +55,7 @@ impl Model {
         }
         let (velocity, range) = positive("velocity", velocity, f32::MAX)?;
         let grid = Grid { shape: Shape(shape), spacing: steps, origin: [0.0; 3] };
-        Ok(Model { grid, velocity, density: None, quality: None, range, density_contrast: 1.0 })
+        Ok(Model { grid, velocity: into_flat(velocity), density: None, quality: None, range, density_contrast: 1.0 })
     }
 
     /// Places sample 0 at `origin`, in metres.
@@ -72,7 +72,7 @@ impl Model {
     pub fn with_density(mut self, density: ArrayD<f32>) -> Result<Self> {
         self.check_shape("density", &density)?;
         let (density, [least, greatest]) = positive("density", density, f32::MAX)?;
-        (self.density, self.density_contrast) = (Some(density), greatest / least);
+        (self.density, self.density_contrast) = (Some(into_flat(density)), greatest / least);
         Ok(self)
     }
 
@@ -91,17 +91,17 @@ impl Model {
 
     /// 2 or 3.
     pub fn dimension(&self) -> usize {
-        self.velocity.ndim()
+        self.grid.shape.dimension()
     }
 
     /// In m/s, indexed x, (y,) z.
     pub fn velocity(&self) -> ArrayViewD<'_, f32> {
-        self.velocity.view()
+        self.view(&self.velocity)
     }
 
     /// The density, if it is not uniform.
     pub fn density(&self) -> Option<ArrayViewD<'_, f32>> {
-        self.density.as_ref().map(|density| density.view())
+        self.density.as_ref().map(|density| self.view(density))
     }
 
     /// The attenuation, if there is any.
@@ -120,11 +120,11 @@ impl Model {
     }
 
     pub(crate) fn velocities(&self) -> &[f32] {
-        flat(&self.velocity)
+        &self.velocity
     }
 
     pub(crate) fn densities(&self) -> Option<&[f32]> {
-        self.density.as_ref().map(flat)
+        self.density.as_deref()
     }
 
     /// 1/Q at a sample.
@@ -163,16 +163,28 @@ impl Model {
         (self.grid.corners(point).iter().map(compliance).sum::<f64>() / self.buoyancy_at(point)).sqrt()
     }
 
+    fn view<'a>(&self, samples: &'a [f32]) -> ArrayViewD<'a, f32> {
+        ArrayViewD::from_shape(self.grid.shape.visible(self.grid.shape.0), samples).expect("samples fill the grid")
+    }
+
     fn check_shape(&self, name: &str, samples: &ArrayD<f32>) -> Result<()> {
-        if samples.shape() != self.velocity.shape() {
+        if samples.shape() != self.velocity().shape() {
             refuse!(
                 "--{name} has shape {:?}, but the velocity has {:?}; give it on the model's samples",
                 samples.shape(),
-                self.velocity.shape()
+                self.velocity().shape()
             );
         }
         Ok(())
     }
+}
+
+fn into_flat(samples: ArrayD<f32>) -> Vec<f32> {
+    let length = samples.len();
+    let (mut values, offset) = samples.into_raw_vec_and_offset();
+    values.drain(..offset.unwrap_or(0));
+    values.truncate(length);
+    values
 }
 
 fn flat(samples: &ArrayD<f32>) -> &[f32] {

@@ -60,7 +60,7 @@ impl Compact {
         let medium = Medium::new(model, &grid, top, TAU * frequency);
         let (dispersion, pattern): (&Dispersion, _) =
             if standard { (&STANDARD, Pattern::edges(grid.shape)) } else { (&COMPACT, Pattern::boxes(grid.shape)) };
-        let gain = medium.sigma.par_iter().map(|&sigma| dispersion.gain(sigma)).collect();
+        let gain = dispersion.gains(&medium.sigma);
         Compact { grid, top, medium, dispersion, pattern, factors, gain }
     }
 
@@ -78,6 +78,7 @@ impl Compact {
 
     /// For the boxes of `span` that start at the nodes (x, y, ·): all of their terms' weight but the corners' sum of
     /// coefficient/ρ. It is zero for a box that leaves the grid.
+    #[inline(always)]
     pub(super) fn box_weights(&self, span: Offset, [x, y]: [usize; 2], out: &mut [Complex32]) {
         let (shape, order) = (self.grid.shape, span.iter().sum::<isize>() as i32);
         let [along_x, along_y, along_z] = [0, 1, 2].map(|axis| &self.factors[axis][span[axis] as usize]);
@@ -102,27 +103,29 @@ impl Compact {
         let rows = re.par_chunks_mut(length).zip(im.par_chunks_mut(length)).enumerate();
         let scratch = || [vec![Complex32::ZERO; length], vec![Complex32::ZERO; length]];
         rows.for_each_init(scratch, |[weights, sums], (row, (re, im))| {
-            self.box_weights(span, [row / shape.0[1], row % shape.0[1]], weights);
-            sums.fill(Complex32::ZERO);
-            for corner in &corners {
-                let values = nodal.get(row * length + corner..).unwrap_or_default();
-                sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
-            }
-            for (((re, im), weight), sum) in re.iter_mut().zip(im).zip(&*weights).zip(&*sums) {
-                Complex32 { re: *re, im: *im } = weight * sum;
-            }
+            pulp::Arch::new().dispatch(
+                #[inline(always)]
+                || {
+                    self.box_weights(span, [row / shape.0[1], row % shape.0[1]], weights);
+                    sums.fill(Complex32::ZERO);
+                    for corner in &corners {
+                        let values = nodal.get(row * length + corner..).unwrap_or_default();
+                        sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
+                    }
+                    for (((re, im), weight), sum) in re.iter_mut().zip(im).zip(&*weights).zip(&*sums) {
+                        Complex32 { re: *re, im: *im } = weight * sum;
+                    }
+                },
+            );
         });
         [re, im]
     }
 
-    fn nodal(&self, order: usize) -> Vec<Complex32> {
-        let series = &self.dispersion.coefficients[order];
-        self.medium
-            .sigma
-            .par_iter()
-            .enumerate()
-            .map(|(index, &sigma)| series.at(sigma) * self.medium.buoyancy(index))
-            .collect()
+    fn nodal(&self, order: usize, values: &mut [Complex32]) {
+        self.dispersion.coefficients[order].fill(&self.medium.sigma, values);
+        if let Some(density) = &self.medium.density {
+            values.par_iter_mut().zip(&density.buoyancy).for_each(|(value, buoyancy)| *value *= buoyancy);
+        }
     }
 
     fn row(&self, axis: usize, x: f64) -> Row {
@@ -204,8 +207,9 @@ impl Shared for Compact {
         let shape = self.grid.shape;
         let spans: Vec<Offset> = self.spans().collect();
         let mut planes: Vec<[Plane<f32>; 2]> = spans.iter().map(|_| Default::default()).collect();
+        let mut nodal = crate::memory::zeros(shape.nodes());
         for order in 0..=shape.dimension() {
-            let nodal = self.nodal(order);
+            self.nodal(order, &mut nodal);
             let of_order =
                 planes.iter_mut().zip(&spans).filter(|(_, span)| span.iter().sum::<isize>() == order as isize);
             of_order.for_each(|(plane, &span)| *plane = self.boxes(span, &nodal));
@@ -229,12 +233,14 @@ impl Shared for Compact {
         Operator { shape, diagonal: planes.remove(0), coupling: Coupling::Stored(self.pattern.clone(), planes) }
     }
 
+    /// The shift rises to nearly double through the layer, whose stretch the smoother copes with poorly.
     fn shifted(&self, system: &Operator, shift: f64) -> Operator {
         let (shape, shift) = (self.grid.shape, Complex32::new(0.0, shift as f32));
         let diagonal = Split::from_fn(shape, |node| {
-            let index = shape.index(node);
-            let mass = self.dispersion.coefficients[0].at(self.medium.sigma[index].re.abs().into());
-            system.diagonal.at(index) + shift * mass * self.medium.buoyancy(index) * self.volume(node)
+            let (index, volume) = (shape.index(node), self.volume(node));
+            let (sigma, rise) = (self.medium.sigma[index].re.abs(), 2.0 - volume.norm_sqr().max(1.0).sqrt().recip());
+            system.diagonal.at(index)
+                + shift * volume * (rise * self.medium.buoyancy(index) * sigma / (1.0 + sigma / 12.0))
         });
         Operator { diagonal, ..system.clone() }
     }

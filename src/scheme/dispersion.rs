@@ -11,9 +11,8 @@
 
 use std::sync::LazyLock;
 
-use num_complex::{Complex32, Complex64};
-
-use crate::precision::{narrow, widen};
+use num_complex::Complex32;
+use rayon::prelude::*;
 
 /// Enough for f32 down to two nodes per wavelength.
 const TERMS: usize = 10;
@@ -51,13 +50,25 @@ impl Series {
         Series::from_fn(|n| self.0.get(n + 1).map_or(0.0, |term| term * (n + 1) as f64))
     }
 
-    #[inline(always)]
     pub fn at(&self, sigma: Complex32) -> Complex32 {
-        let terms = self.0[..TERMS].iter().rev();
-        if sigma.im == 0.0 {
-            return (terms.fold(0.0, |sum, term| sum * f64::from(sigma.re) + term) as f32).into();
-        }
-        narrow(terms.fold(Complex64::ZERO, |sum, term| sum * widen(sigma) + term))
+        self.0[..TERMS].iter().rev().fold(Complex32::ZERO, |sum, &term| sum * sigma + term as f32)
+    }
+
+    /// [`Self::at`] for many values, which go through each term together so that the loop vectorises.
+    pub fn fill(&self, sigmas: &[Complex32], values: &mut [Complex32]) {
+        const PIECE: usize = 1024;
+        let used = self.0[..TERMS].iter().rposition(|&term| term != 0.0).map_or(0, |last| last + 1);
+        values.par_chunks_mut(PIECE).zip(sigmas.par_chunks(PIECE)).with_min_len(8).for_each(|(values, sigmas)| {
+            values.fill(Complex32::ZERO);
+            pulp::Arch::new().dispatch(
+                #[inline(always)]
+                || {
+                    for &term in self.0[..used].iter().rev() {
+                        values.iter_mut().zip(sigmas).for_each(|(value, sigma)| *value = *value * sigma + term as f32);
+                    }
+                },
+            );
+        });
     }
 }
 
@@ -105,17 +116,22 @@ pub(super) static STANDARD: LazyLock<Dispersion> = LazyLock::new(|| {
 });
 
 impl Dispersion {
-    /// g, for a σ that may have been pushed past the grid's limit by the model's filter.
-    #[inline]
-    pub fn gain(&self, sigma: Complex32) -> Complex32 {
-        let square = self.gain_squared.at(sigma);
-        if square.im == 0.0 { square.re.max(0.01).sqrt().into() } else { square.sqrt() }
+    /// g for each σ, which the model's filter may have pushed past the grid's limit.
+    pub fn gains(&self, sigmas: &[Complex32]) -> Vec<Complex32> {
+        let mut gains = crate::memory::zeros(sigmas.len());
+        self.gain_squared.fill(sigmas, &mut gains);
+        let root = |square: Complex32| if square.im == 0.0 { square.re.max(0.01).sqrt().into() } else { square.sqrt() };
+        gains.par_iter_mut().with_min_len(1 << 13).for_each(|gain| *gain = root(*gain));
+        gains
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use num_complex::Complex64;
+
     use super::*;
+    use crate::precision::{narrow, widen};
 
     #[test]
     fn series_equal_the_closed_forms() {
@@ -126,7 +142,7 @@ mod tests {
             for (series, expected) in COMPACT.coefficients.iter().zip(expected) {
                 assert!((widen(series.at(narrow(kh * kh))) / expected - 1.0).norm() < 1e-6);
             }
-            assert!((widen(COMPACT.gain(narrow(kh * kh))) - (kh.sin() / kh).sqrt()).norm() < 1e-6);
+            assert!((widen(COMPACT.gains(&[narrow(kh * kh)])[0]) - (kh.sin() / kh).sqrt()).norm() < 1e-6);
         }
     }
 }

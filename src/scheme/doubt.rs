@@ -9,11 +9,16 @@ use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
 
 use super::compact::Compact;
-use super::layer::knob;
 use super::points::Probe;
 use crate::grid::along;
 use crate::precision::widen;
 use crate::stencil::Sparse;
+
+/// A false bed's change of σ, per |∇σ|² and per σ |∇ ln ρ|².
+const BED: [f32; 2] = [0.01, 0.02];
+
+/// A point's relative error, per |∇σ| and per kh |∇ ln ρ|.
+const POINT: [f64; 2] = [0.035, 0.05];
 
 pub(crate) struct Doubt<'a> {
     scheme: &'a Compact,
@@ -23,12 +28,11 @@ pub(crate) struct Doubt<'a> {
 
 impl<'a> Doubt<'a> {
     pub fn new(scheme: &'a Compact) -> Self {
-        let (bed, dens) = (knob("BED", 0.01) as f32, knob("DENS", 0.02) as f32);
         let (shape, medium) = (scheme.grid.shape, &scheme.medium);
         let strength = |index: usize| {
             let (node, sigma) = (shape.node(index), medium.sigma[index].re.abs());
             let [velocity, density @ ..] = scheme.contrasts(node);
-            let strength = bed * velocity + dens * sigma * density.iter().sum::<f32>();
+            let strength = BED[0] * velocity + BED[1] * sigma * density.iter().sum::<f32>();
             (strength > 1e-7 * sigma).then(|| (index, scheme.volume(node) * medium.buoyancy(index) * strength))
         };
         Doubt { scheme, beds: (0..shape.nodes()).into_par_iter().with_min_len(1 << 12).filter_map(strength).collect() }
@@ -42,12 +46,11 @@ impl<'a> Doubt<'a> {
     /// The relative error of a source or receiver with these weights.
     pub fn at(&self, probe: &Probe) -> f64 {
         let shape = self.scheme.grid.shape;
-        let (pv, pd) = (knob("PV", 0.025), knob("PD", 0.05));
         let square = |(index, weight): (usize, f64)| {
             let [velocity, steep, flat] = self.scheme.contrasts(shape.node(index)).map(f64::from);
             let sigma = f64::from(self.scheme.medium.sigma[index].re.abs());
             // Only the kink along z is restored.
-            weight.abs() * (pv * pv * velocity + pd * pd * sigma * (steep + flat / 16.0))
+            weight.abs() * (POINT[0].powi(2) * velocity + POINT[1].powi(2) * sigma * (steep + flat / 16.0))
         };
         probe.entries(shape).map(square).sum::<f64>().sqrt()
     }

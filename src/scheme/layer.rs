@@ -1,26 +1,47 @@
 //! The perfectly matched layer outside the model, and the grid that holds both.
 
-use std::f64::consts::{FRAC_PI_3, TAU};
+use std::f64::consts::TAU;
 
 use num_complex::Complex64;
 
-use crate::grid::{Grid, Shape};
+use crate::grid::{Grid, Point, Shape};
 use crate::model::Model;
 use crate::options::Top;
 
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().map_or(default, |v| v.parse().unwrap())
-}
-
-/// The coordinate is stretched by 1 + strength e^{−iπ/3} (j/n)² at node j of n. The real part shortens the waves
-/// that graze the layer, and the imaginary part damps them.
+/// The coordinate is stretched by 1 + strength e^{−iπ/3} (3t² − 2t³) at the share t of the way through. The real part
+/// shortens the waves that graze the layer, and the imaginary part damps them. The profile levels off because the
+/// greatest stretch is what slows multigrid.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Layer {
     /// Nodes, as `[axis][start or end]`.
     pub widths: [[usize; 2]; 3],
     pub strength: f64,
-    /// Unstretched nodes between the model and the layer.
-    pub margin: usize,
+}
+
+/// A source is clear of a face at this share of the model's extent from it.
+const CLEAR: f64 = 0.3;
+
+/// The faces that every source is clear of, as `[axis][start or end]`. No wave grazes those.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Clear([[bool; 2]; 3]);
+
+impl Clear {
+    pub fn of(model: &Model, source: Point) -> Self {
+        let share = |axis: usize| (source[axis] - model.grid.origin[axis]) / model.grid.extent()[axis];
+        Clear([0, 1, 2].map(|axis| [share(axis) >= CLEAR, share(axis) <= 1.0 - CLEAR]))
+    }
+}
+
+/// What a layer must do.
+pub(crate) struct Demand {
+    pub frequency: f64,
+    /// The most that may come back to any point of the model.
+    pub reflection: f64,
+    pub clear: Clear,
+    /// Whether the top and bottom may send back more of a grazing wave, as a trial has shown to do no harm.
+    pub thin: bool,
+    /// Whether it should stay the same through small changes of the model.
+    pub steady: bool,
 }
 
 impl Layer {
@@ -29,27 +50,29 @@ impl Layer {
         Self::with(model, top, strength, |_, _| width)
     }
 
-    /// The thinnest layer that sends back less than `reflection` of any wave on its way between two points of a face.
-    pub fn reflecting(model: &Model, top: Top, strength: f64, frequency: f64, spacing: f64, reflection: f64) -> Self {
+    /// The thinnest layer that meets `demand` on a grid of this `spacing`.
+    pub fn reflecting(model: &Model, top: Top, strength: f64, spacing: f64, demand: &Demand) -> Self {
         let extent = model.grid.extent();
         Self::with(model, top, strength, |axis, side| {
-            let [shortest, wavenumber] =
-                velocities_on_face(model, axis, side).map(|velocity| TAU * frequency / velocity);
-            let range = (0..3).filter(|&other| other != axis).map(|other| extent[other].powi(2)).sum::<f64>().sqrt();
-            // The outer wall's image of a source lies at twice the layer's complex thickness.
-            let decay = |width: usize| {
-                let thickness = width as f64 * spacing * (1.0 + Complex64::from_polar(strength / 3.0, -FRAC_PI_3));
-                -wavenumber * (range * range + 4.0 * thickness * thickness).sqrt().im
-            };
+            let velocities = if demand.steady { coarse_range(model) } else { velocities_on_face(model, axis, side) };
+            let [greatest, least] = velocities.map(|velocity| TAU * demand.frequency / velocity);
             let steps_reflect = |width: usize| {
-                let phases = (0..4).map(|part| spacing * (shortest + (wavenumber - shortest) * f64::from(part) / 3.0));
-                phases.map(|phase| head_on_reflection(strength, width, phase.min(2.5))).any(|share| share > reflection)
+                let phases = (0..4).map(|part| spacing * (greatest + (least - greatest) * f64::from(part) / 3.0));
+                phases.map(|phase| head_on_reflection(strength, width, phase.min(2.5))).any(|r| r > demand.reflection)
             };
-            let mut width = 4;
-            while width < 64 && steps_reflect(width) {
-                width += 1;
-            }
-            while decay(width) < -reflection.ln() && width < 1 << 24 {
+            // The outer wall's image of a source lies twice the layer's complex thickness behind the face. Its wave
+            // is damped least on the longest way along the face.
+            let (clear, across) = (demand.clear.0, (0..3).filter(|&other| other != axis));
+            let shortened = |other: usize| if clear[other] == [true; 2] { 1.0 - CLEAR } else { 1.0 };
+            let range = across.map(|other| (shortened(other) * extent[other]).powi(2)).sum::<f64>();
+            let gap = if clear[axis][side] { CLEAR * extent[axis] } else { 0.0 };
+            let decay = |width: usize| {
+                let mean = 1.0 + full_stretch(strength) / 2.0;
+                -least * (range + (gap + 2.0 * width as f64 * spacing * mean).powi(2)).sqrt().im
+            };
+            let mut width = (4..64).find(|&width| !steps_reflect(width)).unwrap_or(64);
+            let grazing = if axis == 2 && demand.thin { 6.0 } else { 1.0 } * demand.reflection;
+            while decay(width) < -grazing.ln() && width < 1 << 24 {
                 width += width.div_ceil(32);
             }
             width
@@ -60,15 +83,11 @@ impl Layer {
         let absorbs =
             |axis: usize, side| model.grid.shape.0[axis] > 1 && ((axis, side) != (2, 0) || top == Top::Absorbing);
         let widths = [0, 1, 2].map(|axis| [0, 1].map(|side| if absorbs(axis, side) { width(axis, side) } else { 0 }));
-        Layer { widths, strength, margin: knob("MARGIN", 0.0) as usize }
+        Layer { widths, strength }
     }
 
     pub fn widest(&self) -> usize {
         self.widths.as_flattened().iter().copied().max().unwrap_or(0)
-    }
-
-    fn outside(&self, axis: usize, side: usize) -> usize {
-        if self.widths[axis][side] == 0 { 0 } else { self.widths[axis][side] + self.margin }
     }
 
     /// Nodes `spacing` apart over the model and the layer, with one on the model's origin.
@@ -76,9 +95,9 @@ impl Layer {
         let mut grid = Grid { shape: Shape([1; 3]), spacing: [1.0; 3], origin: model.grid.origin };
         for &axis in model.grid.shape.axes() {
             let cells = (model.grid.extent()[axis] / spacing - 1e-6).ceil().max(1.0);
-            grid.shape.0[axis] = (cells + (1 + self.outside(axis, 0) + self.outside(axis, 1)) as f64) as usize;
+            grid.shape.0[axis] = (cells + (1 + self.widths[axis][0] + self.widths[axis][1]) as f64) as usize;
             grid.spacing[axis] = spacing;
-            grid.origin[axis] -= self.outside(axis, 0) as f64 * spacing;
+            grid.origin[axis] -= self.widths[axis][0] as f64 * spacing;
         }
         grid
     }
@@ -93,7 +112,12 @@ impl Layer {
 }
 
 fn stretch(strength: f64, depth: f64) -> Complex64 {
-    1.0 + Complex64::from_polar(strength * depth.max(0.0).powi(2), -FRAC_PI_3)
+    let t = depth.max(0.0);
+    1.0 + full_stretch(strength) * t * t * (3.0 - 2.0 * t)
+}
+
+fn full_stretch(strength: f64) -> Complex64 {
+    strength * Complex64::new(0.5, -0.75_f64.sqrt())
 }
 
 /// What the discrete layer sends back of a wave that meets it head on with this `phase` a node. The wave is followed
@@ -115,4 +139,10 @@ fn velocities_on_face(model: &Model, axis: usize, side: usize) -> [f64; 2] {
     let start = side * (shape.0[axis] - 1) * shape.strides()[axis];
     let velocities = face.iter().map(|node| f64::from(model.velocities()[start + shape.index(node)]));
     velocities.fold([f64::MAX, 0.0], |[least, greatest], velocity| [least.min(velocity), greatest.max(velocity)])
+}
+
+/// The model's range of velocity, widened to whole powers of √2.
+fn coarse_range(model: &Model) -> [f64; 2] {
+    let [least, greatest] = model.range.map(|velocity| 2.0 * velocity.log2());
+    [least.floor(), greatest.ceil()].map(|power| (power / 2.0).exp2())
 }

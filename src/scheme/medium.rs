@@ -117,7 +117,11 @@ impl Medium {
         let rows = [0, 1, 2].map(|axis| filter.rows(axis, false, 1));
         let (velocities, slowest) = (model.velocities(), model.range[0] as f32);
         let compliance = |start: usize, out: &mut [f32]| {
-            out.iter_mut().zip(&velocities[start..]).for_each(|(out, velocity)| *out = (slowest / velocity).powi(2));
+            let pairs = out.iter_mut().zip(&velocities[start..]);
+            pulp::Arch::new().dispatch(
+                #[inline(always)]
+                || pairs.for_each(|(out, velocity)| *out = (slowest / velocity).powi(2)),
+            );
             if let Some(densities) = model.densities() {
                 out.iter_mut().zip(&densities[start..]).for_each(|(out, density)| *out *= densities[0] / density);
             }
@@ -133,8 +137,9 @@ impl Medium {
         let density = model.densities().map(|samples| filter.density(samples, &rows));
 
         let scale = (omega * grid.spacing[0] / f64::from(slowest)).powi(2) as f32;
+        let uniform_loss = model.loss(0);
         let sigma = |(index, &real): (usize, &f32)| {
-            let loss = imaginary.as_ref().map_or(real * model.loss(0), |values| values[index]);
+            let loss = imaginary.as_ref().map_or(real * uniform_loss, |values| values[index]);
             Complex32::new(real, -loss) * (scale / density.as_ref().map_or(1.0, |density| density.buoyancy[index]))
         };
         Medium { sigma: real.par_iter().enumerate().map(sigma).collect(), density, rows, scale }

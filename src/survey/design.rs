@@ -1,13 +1,13 @@
 //! Chooses a frequency's scheme, grid, layer and method.
 
-use super::smoothness::Smoothness;
+use super::smoothness::{Smoothness, roughness_at_a_glance};
 use super::{Setting, footprint, resolution};
 use crate::backend::Machine;
 use crate::error::{Error, Result, refuse};
 use crate::grid::{Grid, Point, Shape, triple};
 use crate::memory::readable;
 use crate::options::{Method, Scheme, Top};
-use crate::scheme::layer::{Layer, knob};
+use crate::scheme::layer::{Clear, Demand, Layer};
 use crate::scheme::{amplitude, paper};
 use crate::solver::Settings;
 
@@ -72,8 +72,11 @@ impl Setting<'_> {
         if self.options.top() != Top::Absorbing {
             return compact(&format!("the {} top reflects", self.options.top()));
         }
+        if let Some(why) = too_rough(roughness_at_a_glance(self.model), self.options.accuracy) {
+            return compact(&why);
+        }
         let smoothness = Smoothness::of(self.model, frequency);
-        if let Some(why) = too_rough(&smoothness, self.options.accuracy) {
+        if let Some(why) = too_rough(smoothness.roughness, self.options.accuracy) {
             return compact(&why);
         }
         let smooth = self.amplitude(frequency, Scheme::AdrUpwind, smoothness, "the model is smooth")?;
@@ -159,17 +162,25 @@ impl Setting<'_> {
 
     /// The compact or the standard scheme at `spacing`, in a layer that is good for `accuracy`.
     pub(super) fn wave(&self, frequency: f64, scheme: Scheme, spacing: f64, accuracy: f64) -> Design {
+        self.wave_in(Clear::default(), false, frequency, scheme, spacing, accuracy)
+    }
+
+    /// The same, with the layer thinned as in [`Demand`].
+    pub(super) fn wave_in(
+        &self,
+        clear: Clear,
+        thin: bool,
+        frequency: f64,
+        scheme: Scheme,
+        spacing: f64,
+        accuracy: f64,
+    ) -> Design {
         // A strong stretch makes a thin layer, but slows multigrid.
         let with = |method: Method| {
-            let strength = if method == Method::Direct { knob("DSTRENGTH", 3.0) } else { knob("STRENGTH", 2.0) };
-            let layer = Layer::reflecting(
-                self.model,
-                self.options.top(),
-                strength,
-                frequency,
-                spacing,
-                accuracy * knob("REFL", 0.25),
-            );
+            let strength = if method == Method::Direct { 2.0 } else { 1.3 };
+            let reflection = accuracy * if self.model.dimension() == 2 { 0.25 } else { 0.5 };
+            let demand = Demand { frequency, reflection, clear, thin, steady: self.options.grid.is_some() };
+            let layer = Layer::reflecting(self.model, self.options.top(), strength, spacing, &demand);
             let route = Route::Wave { spacing, layer };
             Design { frequency, accuracy, scheme, method, route, reason: String::new(), warnings: Vec::new() }
         };
@@ -204,7 +215,7 @@ impl Setting<'_> {
             );
         }
         let width = self.options.layer.map_or(3.0 * model.range[1] / frequency, |nodes| nodes as f64 * spacing);
-        let warning = too_rough(&smoothness, accuracy).map(|why| {
+        let warning = too_rough(smoothness.roughness, accuracy).map(|why| {
             format!("at {frequency} Hz {scheme} is likely to miss --accuracy: {why}; take --scheme auto or compact")
         });
         Ok(Design {
@@ -247,11 +258,9 @@ pub(super) fn percent(share: f64) -> String {
 }
 
 /// A 6% step leaves the amplitude scheme 10% wrong, so a contrast may be a fifth of the accuracy.
-fn too_rough(smoothness: &Smoothness, accuracy: f64) -> Option<String> {
-    let why = || {
-        format!("the model has contrasts of {} within half a wavelength, which reflect", percent(smoothness.roughness))
-    };
-    (smoothness.roughness > accuracy / 5.0).then(why)
+fn too_rough(roughness: f64, accuracy: f64) -> Option<String> {
+    let why = || format!("the model has contrasts of {} within half a wavelength, which reflect", percent(roughness));
+    (roughness > accuracy / 5.0).then(why)
 }
 
 impl Design {
@@ -315,16 +324,8 @@ impl Design {
             Route::Wave { .. } => {
                 // A level is of use while it has about one node per wavelength.
                 let levels = self.ppw(setting).log2().round().clamp(2.0, 6.0) as usize + 1;
-                let shift = if self.ppw(setting) < 8.0 { knob("SHIFT", 0.5) } else { 0.25 };
-                (
-                    Settings {
-                        levels,
-                        steps: knob("STEPS", 2.0) as usize,
-                        coarsest_steps: knob("COARSEST", 10.0) as usize,
-                        ..paper
-                    },
-                    shift,
-                )
+                let shift = if self.ppw(setting) < 8.0 { 0.5 } else { 0.25 };
+                (Settings { levels, coarsest_steps: 5, ..paper }, shift)
             }
             _ => (paper, 0.2),
         };
@@ -340,15 +341,15 @@ impl Design {
         setting.options.tolerance.unwrap_or(match (&self.route, self.scheme, self.method) {
             (Route::Paper(_), ..) | (_, Scheme::AdrCentral, _) => 1e-5,
             (.., Method::Direct) => self.accuracy / 20.0,
-            (Route::Amplitude { .. }, ..) => self.accuracy / knob("ATOL", 10.0),
-            _ => self.accuracy / knob("TOL", 4.0),
+            (Route::Amplitude { .. }, ..) => self.accuracy / 10.0,
+            _ => self.accuracy / 4.0,
         })
     }
 
     /// The error that the iteration may leave at the user's points, unless the residual alone is to decide.
     pub fn settled(&self, setting: &Setting) -> Option<f64> {
         let automatic = setting.options.tolerance.is_none() && !matches!(self.route, Route::Paper(_));
-        automatic.then_some(self.accuracy / knob("WATCH", 4.0))
+        automatic.then_some(self.accuracy / 4.0)
     }
 
     /// The cycles needed grow with the wavelengths across the model.

@@ -3,7 +3,7 @@
 use std::sync::{Mutex, PoisonError};
 use std::time::Instant;
 
-use ndarray::{ArrayD, ArrayView3};
+use ndarray::{ArrayD, ArrayView2, ArrayView3, Axis};
 use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
 
@@ -34,8 +34,9 @@ pub struct Misfit {
 
 /// The misfit of `observed`, indexed frequency, source, receiver, and its exact gradient for the discrete problem.
 ///
-/// It costs two solves a source, always by a scheme that keeps reflections. The solver's grid follows the model's
-/// least velocity; set [`Options::grid`] and [`Options::layer`] to make the misfit a smooth function of the model.
+/// It costs two solves a source, always by a scheme that keeps reflections. Each source takes the grid
+/// that [`solve`](crate::solve) would give it, which follows the model, and in 2D takes a solve of its own to find.
+/// Set [`Options::grid`] and [`Options::layer`] to spare that, and to make the misfit a smooth function of the model.
 /// `observer` is told of progress only.
 pub fn misfit_gradient(
     model: &Model,
@@ -59,14 +60,13 @@ pub fn misfit_gradient(
     let observer = Mutex::new(observer);
     in_pool(&options, || {
         job.setting.with_fallback(|setting, notice| {
-            let mut sum = Sum { job: &job, observer: &observer, misfit: 0.0, gradient: Vec::new(), solves: Vec::new() };
-            sum.gradient = crate::memory::zeros(model.grid.shape.nodes());
-            for (frequency, design) in job.designs.iter().enumerate() {
-                // The sums over sources take this much a node, and the gradient and its filter this much a sample.
-                let own = 130.0 * footprint::nodes(design.shape(setting)) + 16.0 * footprint::nodes(model.grid.shape);
-                let setting = Setting { memory: (setting.memory - own).max(0.0), ..setting.clone() };
-                setting.check_memory(design)?;
-                sum.add_frequency(&setting, design, |source, receiver| observed[[frequency, source, receiver]])?;
+            let (gradient, solves) = (
+                crate::memory::zeros(model.grid.shape.nodes()),
+                vec![SolveReport::default(); expected[0] * expected[1]],
+            );
+            let mut sum = Sum { job: &job, observer: &observer, misfit: 0.0, gradient, solves, done: 0 };
+            for frequency in 0..job.designs.len() {
+                sum.add_frequency(setting, frequency, observed.index_axis(Axis(0), frequency))?;
             }
             sum.solves.iter_mut().for_each(|solve| solve.warnings.extend(notice.clone()));
             let report = Report::new(job.plan(), sum.solves);
@@ -82,38 +82,58 @@ struct Sum<'a, 'b> {
     misfit: f64,
     gradient: Vec<f64>,
     solves: Vec<SolveReport>,
+    done: usize,
 }
 
-impl Sum<'_, '_> {
-    fn add_frequency(
+impl<'a, 'b> Sum<'a, 'b> {
+    fn monitor(&self, setting: &Setting, design: &Design) -> impl Fn(usize, f64) -> Result<()> + Sync + use<'a, 'b> {
+        let (observer, done, total) = (self.observer, self.done, self.solves.len());
+        let (frequency, tolerance) = (design.frequency, design.tolerance(setting));
+        move |cycles, residual| {
+            let progress = Progress { done, total, frequency, cycles, residual, tolerance };
+            observer.lock().unwrap_or_else(PoisonError::into_inner).progress(&progress)
+        }
+    }
+
+    fn add_frequency(&mut self, setting: &Setting, frequency: usize, observed: ArrayView2<Complex32>) -> Result<()> {
+        let (job, design) = (self.job, &self.job.designs[frequency]);
+        let request = Request { points: &job.receivers, sampling: None };
+        for (variant, indices) in setting.variants(design, &job.sources, &request, &self.monitor(setting, design))? {
+            let design = setting.varied(design, variant);
+            // The sums over sources take this much a node, and the gradient and its filter this much a sample.
+            let own =
+                130.0 * footprint::nodes(design.shape(setting)) + 16.0 * footprint::nodes(setting.model.grid.shape);
+            let setting = Setting { memory: (setting.memory - own).max(0.0), ..setting.clone() };
+            setting.check_memory(&design)?;
+            for (report, &index) in self.add_sources(&setting, &design, &indices, observed)?.into_iter().zip(&indices) {
+                self.solves[frequency * job.sources.len() + index] = report;
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds the sources of these `indices`, which share an operator, and returns their reports.
+    fn add_sources(
         &mut self,
         setting: &Setting,
         design: &Design,
-        observed: impl Fn(usize, usize) -> Complex32,
-    ) -> Result<()> {
-        let (job, model, mut start) = (self.job, setting.model, Instant::now());
-        let (total, frequency, tolerance) =
-            (job.designs.len() * job.sources.len(), design.frequency, design.tolerance(setting));
-        let monitor = |done: usize| {
-            let observer = self.observer;
-            move |cycles, residual| {
-                let progress = Progress { done, total, frequency, cycles, residual, tolerance };
-                observer.lock().unwrap_or_else(PoisonError::into_inner).progress(&progress)
-            }
-        };
+        indices: &[usize],
+        observed: ArrayView2<Complex32>,
+    ) -> Result<Vec<SolveReport>> {
+        let (job, model, mut start, mut solves) = (self.job, setting.model, Instant::now(), Vec::new());
         let scheme = setting.compact(design);
         let (shape, context) = (scheme.grid().shape, (setting, design, &scheme as &dyn Shared));
-        let mut engine = Engine::new(setting, design, &scheme, job.sources.len(), &monitor(self.solves.len()))?;
+        let mut engine = Engine::new(setting, design, &scheme, indices.len(), &self.monitor(setting, design))?;
         let probes: Vec<_> = job.receivers.par_iter().map(|&point| scheme.probe(model, point)).collect();
         let gauges =
             Gauges::new(model, scheme.grid(), &Request { points: &job.receivers, sampling: Some(&model.grid) });
         let mut sensitivity = Sensitivity::new(&scheme);
 
-        for first in (0..job.sources.len()).step_by(engine.members) {
-            let batch = &job.sources[first..job.sources.len().min(first + engine.members)];
+        for indices in indices.chunks(engine.members) {
+            let batch: Vec<_> = indices.iter().map(|&index| job.sources[index]).collect();
             let read = |member: usize, field: &[Complex32]| gauges.read(batch[member], field);
             let (watch, told) =
-                (design.settled(setting).map(|error| Watch { read: &read, error }), monitor(self.solves.len()));
+                (design.settled(setting).map(|error| Watch { read: &read, error }), self.monitor(setting, design));
             let sides = batch.par_iter().map(|&source| scheme.source(model, source)).collect();
             let (forward, gpu) = engine.solve(context, sides, watch, &told)?;
             let mut reports: Vec<_> =
@@ -127,7 +147,7 @@ impl Sum<'_, '_> {
                 scheme.finish(&mut field);
                 let mut entries: Vec<(usize, Complex64)> = Vec::new();
                 for (receiver, probe) in probes.iter().enumerate() {
-                    let residual = probe.read(shape, &field) - widen(observed(first + member, receiver));
+                    let residual = probe.read(shape, &field) - widen(observed[[indices[member], receiver]]);
                     self.misfit += residual.norm_sqr() / 2.0;
                     entries.extend(probe.entries(shape).map(|(index, weight)| (index, residual.conj() * weight)));
                 }
@@ -147,11 +167,12 @@ impl Sum<'_, '_> {
             }
             let seconds = std::mem::replace(&mut start, Instant::now()).elapsed().as_secs_f64() / batch.len() as f64;
             reports.iter_mut().for_each(|report| report.seconds = seconds);
-            self.solves.append(&mut reports);
-            monitor(self.solves.len())(0, 0.0)?;
+            solves.append(&mut reports);
+            self.done += batch.len();
+            self.monitor(setting, design)(0, 0.0)?;
         }
         drop(engine);
         sensitivity.finish(model, &mut self.gradient);
-        Ok(())
+        Ok(solves)
     }
 }

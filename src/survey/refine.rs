@@ -9,22 +9,39 @@ use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
-use super::Setting;
 use super::answer::{Answer, Request, difference, lattice, thinned};
-use super::design::{Design, percent};
-use super::section::sections;
+use super::design::{Design, Route, percent};
+use super::section::{Section, sections};
 use super::smoothness::is_layered;
+use super::{Setting, SolveReport};
 use crate::error::Result;
 use crate::grid::Point;
 use crate::options::Scheme;
-use crate::scheme::layer::knob;
+use crate::scheme::layer::{Clear, Layer};
 use crate::solver::Monitor;
 
 /// The ratio of spacings from rung to rung, in 2D and 3D. A 2D rung costs a factorisation, so there are fewer.
-const STEP: [f64; 2] = [1.25, 1.08];
+const STEP: [f64; 2] = [1.25, 1.05];
+
+/// The share of the accuracy that contrasts may take, by the estimate in 2D and by the sections in 3D.
+const SHARE: [f64; 2] = [0.75, 0.95];
 
 /// The most that the first grid is refined.
 const FINEST: f64 = 4.0;
+
+/// What sets one source's grid apart from its design's.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Variant {
+    /// Steps finer.
+    rung: i32,
+    /// In 3D the layer is half the grid, so it is thinned on the faces that the source is clear of.
+    clear: Clear,
+    /// And on the top and bottom, where the sections allow.
+    thin: bool,
+}
+
+/// Indices of sources, by the variant that they take.
+pub(super) type Groups = BTreeMap<Variant, Vec<usize>>;
 
 impl Setting<'_> {
     fn step(&self) -> f64 {
@@ -36,105 +53,174 @@ impl Setting<'_> {
         design.scheme == Scheme::Compact && self.forced_spacing(design.frequency).is_none()
     }
 
-    /// The design `rung` steps finer, if that is allowed and fits the memory.
-    pub(super) fn on_rung(&self, design: &Design, rung: i32) -> Option<Design> {
-        let factor = self.step().powi(rung);
-        if rung == 0 {
-            return Some(design.clone());
+    pub(super) fn varied(&self, design: &Design, variant: Variant) -> Design {
+        if variant == Variant::default() {
+            return design.clone();
         }
-        let mut finer = self.wave(design.frequency, design.scheme, design.spacing() / factor, design.accuracy);
-        self.pin_layer(&mut finer);
-        finer.reason = format!("{}, raised to {:.1} for its contrasts", design.reason, finer.ppw(self));
-        finer.warnings.extend(design.warnings.iter().cloned());
-        (self.adapts(design) && factor <= FINEST && self.check_memory(&finer).is_ok()).then_some(finer)
+        let spacing = design.spacing() / self.step().powi(variant.rung);
+        let mut varied =
+            self.wave_in(variant.clear, variant.thin, design.frequency, design.scheme, spacing, design.accuracy);
+        self.pin_layer(&mut varied);
+        varied.reason = design.reason.clone();
+        if variant.rung > 0 {
+            varied.reason += &format!(", raised to {:.1} for the contrasts", varied.ppw(self));
+        }
+        Design { warnings: design.warnings.clone(), ..varied }
     }
 
-    /// The rung to try after `rung` had `excess` times the error allowed; the error is of third order.
-    fn next_rung(&self, design: &Design, rung: i32, excess: f64) -> Option<i32> {
-        let wanted = rung + (excess.cbrt().log(self.step()).ceil() as i32).clamp(1, 32);
-        (rung + 1..=wanted).rev().find(|&rung| self.on_rung(design, rung).is_some())
+    /// What to try after `variant` had `excess` times the error allowed, if anything finer is allowed and fits the
+    /// memory. The error is of third order.
+    fn finer_variant(&self, design: &Design, variant: Variant, excess: f64) -> Option<Variant> {
+        let steps = if excess > 1.0 && self.adapts(design) { excess.cbrt().log(self.step()).ceil() as i32 } else { 0 };
+        let last = (variant.rung + steps.min(64)).min(FINEST.log(self.step()) as i32);
+        let mut finer = (variant.rung + 1..=last).rev().map(|rung| Variant { rung, ..variant });
+        finer.find(|&finer| self.check_memory(&self.varied(design, finer)).is_ok())
     }
 
     /// The first rung on which the sections from `source` are within the accuracy, and their error there.
-    fn rung_by_sections(
+    fn variant_by_sections(
         &self,
         design: &Design,
         source: Point,
         request: &Request,
         monitor: Monitor,
-    ) -> Result<(i32, f64)> {
+    ) -> Result<(Variant, f64)> {
         let mut points = thinned(request.points, 512);
         points.extend(request.sampling.map(|_| lattice(self.model, 512)).unwrap_or_default());
         let (sections, options) =
             (sections(self.model, source, &points, is_layered(self.model))?, self.trial_options());
-        let values = |spacing: f64| -> Result<Vec<_>> {
-            let solve = |section: &super::section::Section| {
+        // A trial has the top and bottom layers of the 3D grid that it stands for; the truth has better ones.
+        let values = |spacing: f64, solid: Option<&Design>| -> Result<Vec<_>> {
+            let solve = |section: &Section| {
                 let setting = self.on_section(&section.model, &options);
-                let design = setting.wave(design.frequency, Scheme::Compact, spacing, design.accuracy / 2.0);
+                let mut design = setting.wave(design.frequency, Scheme::Compact, spacing, design.accuracy / 2.0);
+                if let (Route::Wave { layer, .. }, Some(Route::Wave { layer: own, .. })) =
+                    (&mut design.route, solid.map(|d| &d.route))
+                {
+                    let sides = layer.widths[0].map(|width| (width as f64 * layer.strength / own.strength) as usize);
+                    *layer = Layer { widths: [sides, [0; 2], own.widths[2]], ..*own };
+                }
                 setting.values(&design, section.source, &section.points, monitor)
             };
             Ok(sections.par_iter().map(solve).collect::<Result<Vec<_>>>()?.concat())
         };
-        let Some(flat) = sections.first() else { return Ok((0, 0.0)) };
+        let trial = |variant: Variant| {
+            let solid = self.varied(design, variant);
+            values(solid.spacing(), Some(&solid))
+        };
+        let mut variant = Variant { rung: 0, clear: Clear::of(self.model, source), thin: false };
+        let Some(flat) = sections.first() else { return Ok((variant, 0.0)) };
         let points: Vec<Point> = sections.iter().flat_map(|section| section.points.iter().copied()).collect();
-        let (mut rung, mut truth) = (0, (f64::MAX, Vec::new()));
-        loop {
-            let spacing = design.spacing() / self.step().powi(rung);
-            if truth.0 > spacing / 1.5 {
-                truth = (spacing / 1.8, values(spacing / 1.8)?);
+        let gap = |values: [&[_]; 2]| difference(&flat.model, design.frequency, flat.source, &points, values);
+        let mut tried = trial(variant)?;
+        // With a fixed grid, nothing may depend on the model's waves.
+        if self.options.grid.is_none() && self.options.layer.is_none() {
+            let thin = trial(Variant { thin: true, ..variant })?;
+            if gap([&thin, &tried]) < design.accuracy / 3.0 {
+                (variant.thin, tried) = (true, thin);
             }
-            let error = difference(&flat.model, design.frequency, flat.source, &points, [&values(spacing)?, &truth.1]);
-            let excess = error / (knob("SHARE3", 0.85) * design.accuracy);
-            match self.next_rung(design, rung, excess.sqrt()).filter(|_| excess > 1.0) {
-                Some(next) => rung = next,
-                None => return Ok((rung, error)),
+        }
+        let mut truth = (f64::MAX, Vec::new());
+        loop {
+            let spacing = design.spacing() / self.step().powi(variant.rung);
+            if truth.0 > spacing / 1.5 {
+                truth = (spacing / 1.8, values(spacing / 1.8, None)?);
+            }
+            let error = gap([&tried, &truth.1]);
+            // A short stride, as a section costs little and a needless rung much.
+            match self.finer_variant(design, variant, (error / (SHARE[1] * design.accuracy)).powf(0.8)) {
+                Some(finer) => (variant, tried) = (finer, trial(finer)?),
+                None => return Ok((variant, error)),
             }
         }
     }
 
-    /// Like `solve_shared`, with each source on the grid that it needs. `deliver` is told its rung too.
+    /// Where each source starts, and in 3D its sections' error there.
+    fn first_variants(
+        &self,
+        design: &Design,
+        sources: &[Point],
+        request: &Request,
+        monitor: Monitor,
+    ) -> Result<(Groups, Vec<f64>)> {
+        let (mut groups, mut errors) = (Groups::new(), vec![0.0; sources.len()]);
+        for (index, &source) in sources.iter().enumerate() {
+            let mut variant = Variant::default();
+            if design.scheme == Scheme::Compact && self.model.dimension() == 3 {
+                (variant, errors[index]) = self.variant_by_sections(design, source, request, monitor)?;
+            }
+            groups.entry(variant).or_default().push(index);
+        }
+        Ok((groups, errors))
+    }
+
+    /// The variants on which [`Self::solve_refined`] ends. In 2D that takes its solves, unless the grid is fixed.
+    pub(super) fn variants(
+        &self,
+        design: &Design,
+        sources: &[Point],
+        request: &Request,
+        monitor: Monitor,
+    ) -> Result<Groups> {
+        if self.model.dimension() == 3 || !self.adapts(design) {
+            return Ok(self.first_variants(design, sources, request, monitor)?.0);
+        }
+        let mut groups = Groups::new();
+        self.solve_refined(design, sources, request, monitor, &mut |index, variant, _| {
+            groups.entry(variant).or_default().push(index);
+            Ok(())
+        })?;
+        Ok(groups)
+    }
+
+    /// Like `solve_shared`, with each source on the grid that it needs.
     pub(super) fn solve_refined(
         &self,
         design: &Design,
         sources: &[Point],
         request: &Request,
         monitor: Monitor,
-        deliver: &mut dyn FnMut(usize, i32, Answer) -> Result<()>,
+        deliver: &mut dyn FnMut(usize, Variant, Answer) -> Result<()>,
     ) -> Result<()> {
-        if design.scheme != Scheme::Compact {
-            return self.solve_shared(design, sources, request, false, monitor, &mut |index, answer| {
-                deliver(index, 0, answer)
-            });
-        }
-        let flat = self.model.dimension() == 2;
-        let (mut rungs, mut errors) = (BTreeMap::<i32, Vec<usize>>::new(), vec![0.0; sources.len()]);
-        for (index, &source) in sources.iter().enumerate() {
-            let (rung, error) = if flat { (0, 0.0) } else { self.rung_by_sections(design, source, request, monitor)? };
-            rungs.entry(rung).or_default().push(index);
-            errors[index] = error;
-        }
-        while let Some((rung, indices)) = rungs.pop_first() {
-            let own = self.on_rung(design, rung).expect("only rungs that exist are entered");
+        let (mut groups, errors) = self.first_variants(design, sources, request, monitor)?;
+        let estimate = design.scheme == Scheme::Compact && self.model.dimension() == 2;
+        while let Some((variant, indices)) = groups.pop_first() {
             let points: Vec<Point> = indices.iter().map(|&index| sources[index]).collect();
-            self.solve_shared(&own, &points, request, flat, monitor, &mut |member, mut answer| {
-                let (index, report) = (indices[member], &mut answer.report);
-                let error = answer.indicator.unwrap_or(errors[index]);
-                let excess = error / (knob("SHARE2", 0.75) * design.accuracy);
-                if flat && excess > 1.0 && report.converged && let Some(next) = self.next_rung(design, rung, excess) {
-                    rungs.entry(next).or_default().push(index);
-                    return Ok(());
-                }
-                report.reason += &format!("; its error at contrasts is put at {}", percent(error));
-                if error > design.accuracy && report.converged {
-                    let remedy = if self.adapts(design) { "a finer grid is out of reach; check with --verify" } else { "raise --ppw or --grid" };
-                    report.warnings.push(format!(
-                        "at {} Hz the model's contrasts may take the error past --accuracy on {:.1} nodes per wavelength; {remedy}",
-                        design.frequency, report.ppw
-                    ));
-                }
-                deliver(index, rung, answer)
-            })?;
+            self.solve_shared(
+                &self.varied(design, variant),
+                &points,
+                request,
+                estimate,
+                monitor,
+                &mut |member, mut answer| {
+                    let (index, converged) = (indices[member], answer.report.converged);
+                    let excess = answer.indicator.filter(|_| converged).unwrap_or(0.0) / (SHARE[0] * design.accuracy);
+                    if let Some(finer) = self.finer_variant(design, variant, excess) {
+                        groups.entry(finer).or_default().push(index);
+                        return Ok(());
+                    }
+                    if design.scheme == Scheme::Compact && converged {
+                        self.note_error(design, answer.indicator.unwrap_or(errors[index]), &mut answer.report);
+                    }
+                    deliver(index, variant, answer)
+                },
+            )?;
         }
         Ok(())
+    }
+
+    fn note_error(&self, design: &Design, error: f64, report: &mut SolveReport) {
+        report.reason += &format!("; the error from contrasts is put at {}", percent(error));
+        if error > design.accuracy {
+            let remedy = if self.adapts(design) {
+                "no finer grid is in reach, so check with --verify"
+            } else {
+                "raise --ppw or --grid"
+            };
+            report.warnings.push(format!(
+                "at {} Hz the model's contrasts may take the error past --accuracy on {:.1} nodes per wavelength; {remedy}",
+                design.frequency, report.ppw
+            ));
+        }
     }
 }

@@ -5,7 +5,6 @@ use std::f64::consts::TAU;
 use super::answer::lattice;
 use super::smoothness::Smoothness;
 use crate::model::Model;
-use crate::scheme::layer::knob;
 
 /// The longest straight path through the model, in metres.
 pub(super) fn diagonal(model: &Model) -> f64 {
@@ -41,7 +40,7 @@ pub(super) fn smooth_ppw(model: &Model, frequency: f64, accuracy: f64) -> f64 {
 
 /// Nodes per shortest wavelength that the compact scheme starts from. In 2D a second try costs more than a margin.
 pub(super) fn compact_ppw(model: &Model, frequency: f64, accuracy: f64) -> f64 {
-    let scattering = knob("PPW", if model.dimension() == 2 { 5.0 } else { 4.0 }) * (0.02 / accuracy).powf(0.3);
+    let scattering = if model.dimension() == 2 { 5.0 } else { 4.0 } * (0.02 / accuracy).powf(0.3);
     smooth_ppw(model, frequency, accuracy).max(scattering)
 }
 
@@ -65,7 +64,7 @@ pub(super) const RUNG: f64 = 1.189_207_115_002_721;
 pub(super) fn amplitude_spacing(model: &Model, smoothness: &Smoothness, frequency: f64, accuracy: f64) -> f64 {
     let slowness = some_velocities(model).map(f64::recip).sum::<f64>() / 4096.0;
     let phase = TAU * frequency * slowness * diagonal(model);
-    let spacing = smoothness.length * (accuracy / (knob("AMP", 0.02) * phase)).sqrt();
+    let spacing = smoothness.length * (accuracy / (0.02 * phase)).sqrt();
     // A rough medium has no such length; twelve nodes per wavelength are what the paper gives it.
     let spacing =
         spacing.min(diagonal(model) / 48.0).max((model.range[0] / frequency / 12.0).min(diagonal(model) / 48.0));

@@ -55,6 +55,13 @@ pub(super) fn is_layered(model: &Model) -> bool {
     all.all(|samples| samples.par_chunks(depth).all(|column| column == &samples[..depth]))
 }
 
+/// A lower bound on the roughness from a few columns, which spares most rough models a pass over all samples.
+pub(super) fn roughness_at_a_glance(model: &Model) -> f64 {
+    let columns = model.velocities().chunks(model.grid.shape.0[2]);
+    let step = columns.len().div_ceil(16);
+    columns.step_by(step).map(|column| differences(model, column, 2, 1)[1]).fold(0.0, f64::max)
+}
+
 impl Smoothness {
     pub fn of(model: &Model, frequency: f64) -> Self {
         let (shape, layered) = (model.grid.shape, is_layered(model));

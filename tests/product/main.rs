@@ -1,7 +1,12 @@
 //! Tests of the product as its users meet it.
 
+mod accuracy;
+mod adjoint;
+mod automatic;
 mod command_line;
 mod devices;
+mod exact;
+mod paper;
 mod program;
 mod reading;
 mod surveys;

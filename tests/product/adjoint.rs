@@ -1,0 +1,122 @@
+//! The prepared solver and the misfit's gradient.
+
+use eikohelm::ndarray::{ArrayD, Dimension};
+use eikohelm::{Backend, Complex32, Model, Options, Quality, Scheme, Solver, Survey, Top, misfit_gradient, solve};
+use num_complex::Complex64;
+
+use crate::exact::{distance, options, random, samples, widen};
+
+const SPACING: f64 = 40.0;
+
+/// Layers with density and Q under a free top, with `bump` added to the velocity.
+fn medium(shape: &[usize], bump: impl Fn(&[f64]) -> f64) -> Model {
+    let below = |p: &[f64]| f64::from(p[p.len() - 1] > 250.0 + 0.1 * p[0]);
+    let velocity = samples(shape, SPACING, |p| 1600.0 + 0.5 * p[p.len() - 1] + 400.0 * below(p) + bump(p));
+    let model = Model::new(velocity, &[SPACING]).unwrap();
+    let model = model.with_density(samples(shape, SPACING, |p| 1000.0 + 900.0 * below(p))).unwrap();
+    model.with_quality(Quality::Samples(samples(shape, SPACING, |p| 20.0 + 60.0 * below(p)))).unwrap()
+}
+
+fn fixed(shape: &[usize], backend: Backend) -> Options {
+    options(|o| {
+        (o.top, o.backend, o.tolerance, o.layer) = (Some(Top::Free), backend, Some(1e-6), Some(6));
+        o.grid = Some(shape.iter().map(|n| 2 * n / 3).collect());
+    })
+}
+
+fn dot(a: &ArrayD<Complex32>, b: &ArrayD<Complex32>) -> Complex64 {
+    a.iter().zip(b).map(|(&a, &b)| widen(a).conj() * widen(b)).sum()
+}
+
+#[test]
+fn the_adjoint_passes_the_dot_product_test() {
+    let (flat, solid) = (&[41, 23][..], &[15, 13, 14][..]);
+    for (shape, backend) in
+        [(flat, Backend::Cpu), (flat, Backend::Gpu), (flat, Backend::Reference), (solid, Backend::Cpu)]
+    {
+        let noise = |seed: usize| {
+            let value =
+                |n: usize| Complex32::new(random(seed + 4 * n) as f32 - 0.5, random(seed + 4 * n + 1) as f32 - 0.5);
+            ArrayD::from_shape_vec(shape, (0..shape.iter().product()).map(value).collect()).unwrap()
+        };
+        let mut solver = Solver::new(medium(shape, |_| 0.0), 5.0, &fixed(shape, backend), &mut ()).unwrap();
+        let (x, y) = (noise(0), noise(2));
+        let forward = dot(&y, &solver.solve(x.view(), &mut ()).unwrap());
+        let backward = dot(&solver.solve_adjoint(y.view(), &mut ()).unwrap(), &x);
+        assert!((forward / backward - 1.0).norm() < 1e-4, "{backend} {shape:?}: {forward} and {backward}");
+    }
+}
+
+#[test]
+fn one_sample_is_a_point_source() {
+    let (shape, options) = ([41, 23], fixed(&[41, 23], Backend::Cpu));
+    let model = medium(&shape, |_| 0.0);
+    let survey = Survey::new(vec![5.0], vec![vec![320.0, 760.0]], vec![vec![1400.0, 80.0]]);
+    let expected = solve(&model, &survey, &options).unwrap().receivers[[0, 0, 0]];
+    let mut source = ArrayD::zeros(&shape[..]);
+    let mut solver = Solver::new(model, 5.0, &options, &mut ()).unwrap();
+    assert!(solver.solve(source.view(), &mut ()).unwrap().iter().all(|value| value.norm() == 0.0));
+    source[[8, 19]] = Complex32::from((SPACING * SPACING).recip() as f32);
+    assert!((solver.solve(source.view(), &mut ()).unwrap()[[35, 2]] / expected - 1.0).norm() < 1e-4);
+}
+
+fn experiment(shape: &[usize]) -> Survey {
+    let far = |axis: usize| (shape[axis] - 1) as f64 * SPACING;
+    let point =
+        |share: f64, depth: f64| (0..shape.len() - 1).map(|a| share * far(a)).chain([depth]).collect::<Vec<_>>();
+    let receivers = (0..=8).map(|n| point(f64::from(n) / 8.0, 30.0 + 35.0 * f64::from(n))).collect();
+    Survey::new(vec![4.0, 5.5][..4 - shape.len()].to_vec(), vec![point(0.13, 45.0), point(0.9, 310.0)], receivers)
+}
+
+/// What the gradient leaves of a change in the misfit must fall with the square of the step.
+#[test]
+fn the_gradient_passes_the_taylor_test() {
+    for (shape, scheme) in
+        [(&[41, 23][..], Scheme::Compact), (&[41, 23], Scheme::Standard), (&[15, 13, 14], Scheme::Compact)]
+    {
+        let (survey, mut options) = (experiment(shape), fixed(shape, Backend::Cpu));
+        options.scheme = scheme;
+        let observed = solve(&medium(shape, |p| 0.1 * p[0]), &survey, &options).unwrap().receivers;
+        let at = |bump: &dyn Fn(&[f64]) -> f64| {
+            misfit_gradient(&medium(shape, bump), &survey, observed.view(), &options, &mut ()).unwrap()
+        };
+        let start = at(&|_| 0.0);
+        let corner: Vec<f64> = shape.iter().map(|&n| (n - 1) as f64 * SPACING).collect();
+        for centre in [&survey.sources[0], &corner] {
+            let bump = |p: &[f64]| (-(distance(p, centre) / 200.0).powi(2)).exp();
+            let position = |index: &[usize]| index.iter().map(|&i| i as f64 * SPACING).collect::<Vec<_>>();
+            let slope: f64 = start.gradient.indexed_iter().map(|(index, g)| g * bump(&position(index.slice()))).sum();
+            let [back, half, whole] = [-8.0, 8.0, 16.0].map(|step| at(&|p| step * bump(p)).misfit - start.misfit);
+            assert!(
+                ((half - back) / (16.0 * slope) - 1.0).abs() < 3e-3,
+                "{shape:?} {scheme} at {centre:?}: {}",
+                (half - back) / (16.0 * slope)
+            );
+            let order = ((whole - 16.0 * slope) / (half - 8.0 * slope)).log2();
+            assert!((1.8..2.2).contains(&order), "{shape:?} {scheme} at {centre:?}: order {order}");
+        }
+    }
+}
+
+#[test]
+fn a_model_fits_its_own_data_on_any_back_end() {
+    let (model, survey) = (medium(&[41, 23], |_| 0.0), experiment(&[41, 23]));
+    let automatic = options(|o| o.top = Some(Top::Free));
+    let observed = solve(&model, &survey, &automatic).unwrap().receivers;
+    let size: f32 = observed.iter().map(Complex32::norm_sqr).sum();
+    assert!(
+        misfit_gradient(&model, &survey, observed.view(), &automatic, &mut ()).unwrap().misfit
+            < 1e-10 * f64::from(size)
+    );
+
+    let scaled = observed.mapv(|value| value * 0.8);
+    let gradient = |backend| {
+        let mut options = fixed(&[41, 23], backend);
+        options.method = eikohelm::Method::Multigrid;
+        misfit_gradient(&model, &survey, scaled.view(), &options, &mut ()).unwrap().gradient
+    };
+    let truth = gradient(Backend::Reference);
+    for backend in [Backend::Cpu, Backend::Gpu] {
+        assert!((gradient(backend) - &truth).pow2().sum() < 1e-6 * truth.pow2().sum(), "{backend}");
+    }
+}
