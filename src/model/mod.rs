@@ -31,6 +31,8 @@ pub struct Model {
     quality: Option<Quality>,
     /// The least and the greatest velocity.
     pub(crate) range: [f64; 2],
+    /// The same on each face, as `[axis][start or end]`.
+    pub(crate) face_ranges: [[[f64; 2]; 2]; 3],
     /// The greatest density over the least.
     pub(crate) density_contrast: f64,
 }
@@ -55,7 +57,9 @@ impl Model {
         }
         let (velocity, range) = positive("velocity", velocity, f32::MAX)?;
         let grid = Grid { shape: Shape(shape), spacing: steps, origin: [0.0; 3] };
-        Ok(Model { grid, velocity: into_flat(velocity), density: None, quality: None, range, density_contrast: 1.0 })
+        let velocity = into_flat(velocity);
+        let face_ranges = [0, 1, 2].map(|axis| [0, 1].map(|side| range_on_face(grid.shape, &velocity, axis, side)));
+        Ok(Model { grid, velocity, face_ranges, density: None, quality: None, range, density_contrast: 1.0 })
     }
 
     /// Places sample 0 at `origin`, in metres.
@@ -177,6 +181,13 @@ impl Model {
         }
         Ok(())
     }
+}
+
+fn range_on_face(shape: Shape, samples: &[f32], axis: usize, side: usize) -> [f64; 2] {
+    let stride = shape.strides()[axis];
+    let blocks = samples.chunks(shape.0[axis] * stride).filter(|_| shape.0[axis] > 1);
+    let face = blocks.flat_map(|block| &block[side * (shape.0[axis] - 1) * stride..][..stride]);
+    face.fold([f32::MAX, 0.0], |[least, greatest], &value| [least.min(value), greatest.max(value)]).map(f64::from)
 }
 
 fn into_flat(samples: ArrayD<f32>) -> Vec<f32> {

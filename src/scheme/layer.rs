@@ -54,7 +54,7 @@ impl Layer {
     pub fn reflecting(model: &Model, top: Top, strength: f64, spacing: f64, demand: &Demand) -> Self {
         let extent = model.grid.extent();
         Self::with(model, top, strength, |axis, side| {
-            let velocities = if demand.steady { coarse_range(model) } else { velocities_on_face(model, axis, side) };
+            let velocities = if demand.steady { coarse_range(model) } else { model.face_ranges[axis][side] };
             let [greatest, least] = velocities.map(|velocity| TAU * demand.frequency / velocity);
             let steps_reflect = |width: usize| {
                 let phases = (0..4).map(|part| spacing * (greatest + (least - greatest) * f64::from(part) / 3.0));
@@ -130,15 +130,6 @@ fn head_on_reflection(strength: f64, width: usize, phase: f64) -> f64 {
     }
     let next = value + flux;
     ((next - value * Complex64::cis(-phase)) / (next - value * Complex64::cis(phase))).norm()
-}
-
-/// The least and the greatest.
-fn velocities_on_face(model: &Model, axis: usize, side: usize) -> [f64; 2] {
-    let (shape, mut face) = (model.grid.shape, model.grid.shape);
-    face.0[axis] = 1;
-    let start = side * (shape.0[axis] - 1) * shape.strides()[axis];
-    let velocities = face.iter().map(|node| f64::from(model.velocities()[start + shape.index(node)]));
-    velocities.fold([f64::MAX, 0.0], |[least, greatest], velocity| [least.min(velocity), greatest.max(velocity)])
 }
 
 /// The model's range of velocity, widened to whole powers of √2.

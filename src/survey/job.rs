@@ -11,7 +11,7 @@ use crate::error::{Error, Result, refuse};
 use crate::grid::{Grid, Point, Shape};
 use crate::memory::readable;
 use crate::model::Model;
-use crate::options::{Options, Top};
+use crate::options::{Options, Scheme, Top};
 
 /// A checked and planned survey, ready to run.
 pub struct Job<'a> {
@@ -75,7 +75,18 @@ impl<'a> Job<'a> {
                 method: design.method,
                 grid: model.grid.shape.visible(nodes),
                 ppw: design.ppw(&setting),
-                reason: design.reason.clone(),
+                reason: match design.route {
+                    Route::Amplitude { .. } if options.scheme == Scheme::Auto => {
+                        format!(
+                            "{}; a source that fails its trial takes the compact scheme, and more memory",
+                            design.reason
+                        )
+                    }
+                    _ if setting.adapts(design) => {
+                        format!("{}, or more for a source whose waves need it", design.reason)
+                    }
+                    _ => design.reason.clone(),
+                },
                 memory: (footprint::bytes(&setting, design, members).max(finer) + model.bytes()) as u64,
             });
         }

@@ -30,7 +30,7 @@ pub struct FrequencyPlan {
     pub scheme: Scheme,
     /// Never `Auto`.
     pub method: Method,
-    /// The solver's nodes, its layers included.
+    /// The solver's nodes, its layers included. A source whose waves need more gets more.
     pub grid: Vec<usize>,
     /// Nodes per shortest wavelength.
     pub ppw: f64,

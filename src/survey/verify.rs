@@ -4,7 +4,7 @@ use num_complex::Complex64;
 
 use super::answer::{Request, difference};
 use super::design::{Design, Route, percent};
-use super::{Setting, SolveReport, resolution};
+use super::{Setting, SolveReport, footprint, resolution};
 use crate::error::{Error, Result};
 use crate::grid::Point;
 use crate::options::{Options, Scheme};
@@ -42,7 +42,14 @@ impl Setting<'_> {
     ) -> Result<()> {
         let (frequency, accuracy, own) = (design.frequency, design.accuracy, self.options);
         let options = Options { top: Some(own.top()), backend: own.backend, method: own.method, ..Options::default() };
-        let setting = Setting { options: &options, sampling: None, ..self.clone() };
+        // A shared operator is still in use for the other sources.
+        let held = if design.is_shared() {
+            footprint::bytes(self, design, 1) * (report.ppw / design.ppw(self)).powi(self.model.dimension() as i32)
+        } else {
+            0.0
+        };
+        let setting =
+            Setting { options: &options, sampling: None, memory: (self.memory - held).max(0.0), ..self.clone() };
         let finer = match setting.finer(design, report.scheme, report.ppw) {
             Err(Error::Memory(why)) => {
                 report.warnings.push(format!("not verified: {why}"));
