@@ -126,29 +126,11 @@ impl Run<'_> {
     pub fn at(self, index: usize) -> Complex32 {
         Complex32::new(self.re[index], self.im[index])
     }
-
-    /// The first `length` values. Cutting all of a loop's runs to one length frees it of bounds checks.
-    #[inline(always)]
-    pub fn first(self, length: usize) -> Self {
-        Run { re: &self.re[..length], im: &self.im[..length] }
-    }
 }
 
 pub(super) struct RunMut<'a> {
     pub re: &'a mut [f32],
     pub im: &'a mut [f32],
-}
-
-impl RunMut<'_> {
-    /// Replaces each value by `new(index, value)`.
-    #[inline(always)]
-    pub fn update(self, new: impl Fn(usize, Complex32) -> Complex32) {
-        let length = self.re.len();
-        let im = &mut self.im[..length];
-        for index in 0..length {
-            Complex32 { re: self.re[index], im: im[index] } = new(index, Complex32::new(self.re[index], im[index]));
-        }
-    }
 }
 
 /// Room for a chunk and its overrun.
@@ -163,19 +145,16 @@ impl Scratch {
     pub const ZERO: Scratch = Scratch { re: [0.0; CHUNK + OVERRUN], im: [0.0; CHUNK + OVERRUN] };
 
     #[inline(always)]
-    pub fn run(&self, length: usize) -> Run<'_> {
-        Run { re: &self.re[..length], im: &self.im[..length] }
+    pub fn registers<S: Simd>(&self, first: usize, count: usize) -> Registers<'_, S> {
+        Registers { re: registers::<S>(&self.re[first..], count), im: registers::<S>(&self.im[first..], count) }
     }
 
     #[inline(always)]
-    pub fn registers<S: Simd>(&self, count: usize) -> Registers<'_, S> {
-        Registers { re: registers::<S>(&self.re, count), im: registers::<S>(&self.im, count) }
-    }
-
-    #[inline(always)]
-    pub fn store<S: Simd>(&mut self, index: usize, value: Lanes<S>) {
-        S::as_mut_simd_f32s(&mut self.re[index..][..S::F32_LANES]).0[0] = value.re;
-        S::as_mut_simd_f32s(&mut self.im[index..][..S::F32_LANES]).0[0] = value.im;
+    pub fn registers_mut<S: Simd>(&mut self, first: usize, count: usize) -> RegistersMut<'_, S> {
+        RegistersMut {
+            re: &mut S::as_mut_simd_f32s(&mut self.re[first..]).0[..count],
+            im: &mut S::as_mut_simd_f32s(&mut self.im[first..]).0[..count],
+        }
     }
 }
 
@@ -183,6 +162,18 @@ impl Scratch {
 #[inline(always)]
 pub(super) fn registers<S: Simd>(values: &[f32], count: usize) -> &[S::f32s] {
     &S::as_simd_f32s(values).0[..count]
+}
+
+/// Values that a loop loads, or computes, a register at a time.
+pub(super) trait Source<S: Simd>: Copy {
+    fn read(self, simd: S, index: usize) -> Lanes<S>;
+}
+
+impl<S: Simd> Source<S> for Registers<'_, S> {
+    #[inline(always)]
+    fn read(self, _: S, index: usize) -> Lanes<S> {
+        self.at(index)
+    }
 }
 
 /// A run in whole registers.
@@ -245,11 +236,6 @@ impl<S: Simd> Lanes<S> {
         Lanes { re: simd.splat_f32s(value.re), im: simd.splat_f32s(value.im) }
     }
 
-    #[inline(always)]
-    pub fn load(run: Run, index: usize) -> Self {
-        Lanes { re: registers::<S>(&run.re[index..], 1)[0], im: registers::<S>(&run.im[index..], 1)[0] }
-    }
-
     /// self + a b.
     #[inline(always)]
     pub fn add_product(self, simd: S, a: Self, b: Self) -> Self {
@@ -272,6 +258,16 @@ impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub fn add_square(self, simd: S, sum: S::f32s) -> S::f32s {
         simd.mul_add_e_f32s(self.im, self.im, simd.mul_add_e_f32s(self.re, self.re, sum))
+    }
+
+    #[inline(always)]
+    pub fn plus(self, simd: S, other: Self) -> Self {
+        Lanes { re: simd.add_f32s(self.re, other.re), im: simd.add_f32s(self.im, other.im) }
+    }
+
+    #[inline(always)]
+    pub fn scaled(self, simd: S, factor: S::f32s) -> Self {
+        Lanes { re: simd.mul_f32s(factor, self.re), im: simd.mul_f32s(factor, self.im) }
     }
 
     #[inline(always)]

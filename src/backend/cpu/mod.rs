@@ -4,7 +4,9 @@ mod combine;
 mod dots;
 mod lanes;
 mod relax;
+mod separable;
 mod stencil;
+mod stored;
 mod transfer;
 
 use num_complex::{Complex32, Complex64};
@@ -126,7 +128,7 @@ impl Backend for Cpu {
     }
 
     fn restrict(&mut self, fine: Vector, coarse: Vector) {
-        let shape = self.stencils[fine.level].operator.shape;
+        let shape = self.stencils[fine.level].shape;
         for_active(&mut self.members, |member| {
             member.write(coarse, |member, coarse| {
                 transfer::restrict(shape, &member.get(fine).re, &mut coarse.re);
@@ -136,7 +138,7 @@ impl Backend for Cpu {
     }
 
     fn prolong(&mut self, coarse: Vector, fine: Vector) {
-        let shape = self.stencils[fine.level].operator.shape;
+        let shape = self.stencils[fine.level].shape;
         for_active(&mut self.members, |member| {
             member.write(fine, |member, fine| {
                 transfer::prolong(shape, &member.get(coarse).re, &mut fine.re);

@@ -10,8 +10,10 @@ use num_complex::{Complex32, Complex64};
 use pulp::Simd;
 use rayon::prelude::*;
 
-use super::lanes::{CHUNK, Lanes, Registers, RegistersMut, Scratch, Span, SpanMut, Values, chunks, shares, vectorised};
-use super::stencil::{Stencil, couple};
+use super::lanes::{
+    CHUNK, Lanes, Registers, RegistersMut, Scratch, Source, Span, SpanMut, Values, chunks, shares, vectorised,
+};
+use super::stencil::{Consumer, Stencil};
 use crate::backend::least_squares::minimise;
 use crate::backend::{MAX_STEPS, Weights};
 
@@ -56,8 +58,11 @@ pub(super) fn relax(
 ) {
     let steps = terms.len() - 1;
     let (damping, minimal) = if let Weights::Damped(damping) = weights { (damping, false) } else { (1.0, true) };
-    let start = (!from_zero).then(|| x.span());
-    let gram = Sweep { stencil, b: b.span(), x: start, steps, damping, minimal, keep_residual }.run(terms);
+    // Until the update, an x that counts as zero holds the last term. That spares memory and a pass over it.
+    let (stored, last) = terms.split_at_mut(steps);
+    let (start, last) = if from_zero { (None, &mut *x) } else { (Some(x.span()), &mut last[0]) };
+    let mut all: Vec<&mut Values> = stored.iter_mut().chain([last]).collect();
+    let gram = Sweep { stencil, b: b.span(), x: start, steps, damping, minimal, keep_residual }.run(&mut all);
     let y: Vec<Complex32> = match minimal {
         true => minimise(steps, |i, j| gram[i][j]).0.into_iter().map(crate::precision::narrow).collect(),
         false => vec![Complex32::ONE; steps],
@@ -78,7 +83,7 @@ pub(super) fn relax(
 
 impl Sweep<'_> {
     /// Computes the terms. The last is stored only if the residual needs it.
-    fn run(&self, terms: &mut [Values]) -> Gram {
+    fn run(&self, terms: &mut [&mut Values]) -> Gram {
         const FITS_THE_CACHE: usize = 1 << 15;
         let (nodes, lag) = (terms[0].re.len(), self.stencil.reach.next_multiple_of(CHUNK));
         let slabs = rayon::current_num_threads();
@@ -87,7 +92,7 @@ impl Sweep<'_> {
         let swept = nodes > FITS_THE_CACHE && nodes / slabs > (2 * self.steps + 2) * lag;
         if swept {
             seams.extend((1..slabs).map(|slab| (slab * nodes / slabs).next_multiple_of(CHUNK)));
-            let mut rest: Vec<SpanMut> = terms.iter_mut().map(Values::span_mut).collect();
+            let mut rest: Vec<SpanMut> = terms.iter_mut().map(|term| term.span_mut()).collect();
             let (mut tasks, mut start) = (Vec::new(), 0);
             for &seam in &seams {
                 tasks.push((rest.iter_mut().map(|term| term.take_before(seam)).collect(), start..seam));
@@ -100,11 +105,12 @@ impl Sweep<'_> {
             let wedges = seams.iter().map(|seam| seam - stage * lag..seam + stage * lag);
             let left: Vec<_> = if swept { wedges.flat_map(shares).collect() } else { shares(0..nodes).collect() };
             let (earlier, own) = terms.split_at_mut(stage);
-            let (earlier, mut own): (Vec<Span>, _) = (earlier.iter().map(Values::span).collect(), own[0].span_mut());
+            let (earlier, mut own): (Vec<Span>, _) =
+                (earlier.iter().map(|term| term.span()).collect(), own[0].span_mut());
             let tasks: Vec<_> = left.into_iter().map(|nodes| (own.take_before(nodes.end), nodes)).collect();
-            grams.par_extend(tasks.into_par_iter().map(|(mut own, nodes)| {
+            grams.par_extend(tasks.into_par_iter().map(|(own, nodes)| {
                 let mut workspace = Workspace::new();
-                term(self, &earlier, &mut own, nodes, &mut workspace);
+                term(self, &earlier, own, nodes, &mut workspace);
                 workspace.gram
             }));
         }
@@ -123,27 +129,17 @@ impl Sweep<'_> {
                 let due = front.saturating_sub(trail).max(low)..(front + STRIDE).saturating_sub(trail).min(high);
                 let (earlier, own) = terms.split_at_mut(stage);
                 let earlier: Vec<Span> = earlier.iter().map(SpanMut::shared).collect();
-                term(self, &earlier, &mut own[0], due, &mut workspace);
+                term(self, &earlier, own[0].reborrow(), due, &mut workspace);
             }
         }
         workspace.gram
     }
 }
 
-/// The term that follows `earlier`, on `nodes`.
-fn term(sweep: &Sweep, earlier: &[Span], own: &mut SpanMut, nodes: Range<usize>, workspace: &mut Workspace) {
-    for nodes in chunks(nodes) {
-        if let Some(&input) = earlier.last().or(sweep.x.as_ref()) {
-            couple(sweep.stencil, input, nodes.clone(), &mut workspace.sums);
-        }
-        finish_term(sweep, earlier, own.reborrow(), nodes, workspace);
-    }
-}
-
 vectorised! {
-    /// Makes a chunk of a term from (A − D) times its input, which is in `workspace.sums`. It works in whole
-    /// registers, and so may leave tiny values just past the grid's end.
-    fn finish_term<'a>(
+    /// The term that follows `earlier`, on `nodes`. It works in whole registers, and so may leave tiny values just
+    /// past the grid's end.
+    fn term<'a>(
         simd,
         sweep: &'a Sweep<'a>,
         earlier: &'a [Span<'a>],
@@ -151,74 +147,87 @@ vectorised! {
         nodes: Range<usize>,
         workspace: &'a mut Workspace,
     ) {
-        let (first, count, mut own) = (nodes.start as isize, nodes.len().div_ceil(S::F32_LANES), own);
-        let chunk = Chunk {
-            diagonal: Registers::of(Span::of(&sweep.stencil.operator.diagonal), first, count),
-            sums: workspace.sums.registers(count),
-            own: RegistersMut::of(&mut own, nodes.start, count),
-            first,
-            count,
-        };
-        match earlier.len() {
-            0 => chunk.first_term(simd, sweep),
-            stage if stage < sweep.steps || !sweep.minimal => chunk.later_term(simd, sweep, earlier[stage - 1]),
-            1 => chunk.last_term::<1>(simd, sweep, earlier, &mut workspace.gram),
-            2 => chunk.last_term::<2>(simd, sweep, earlier, &mut workspace.gram),
-            3 => chunk.last_term::<3>(simd, sweep, earlier, &mut workspace.gram),
-            4 => chunk.last_term::<4>(simd, sweep, earlier, &mut workspace.gram),
-            _ => chunk.last_term::<MAX_STEPS>(simd, sweep, earlier, &mut workspace.gram),
+        let (Workspace { sums, gram }, mut own) = (workspace, own);
+        for nodes in chunks(nodes) {
+            let (first, count) = (nodes.start as isize, nodes.len().div_ceil(S::F32_LANES));
+            let diagonal = Registers::of(Span::of(&sweep.stencil.diagonal), first, count);
+            let own = RegistersMut::of(&mut own, nodes.start, count);
+            let chunk = Chunk { sweep, earlier, diagonal, own, gram, first, count };
+            match earlier.last().or(sweep.x.as_ref()) {
+                Some(&input) => sweep.stencil.feed(simd, input, nodes, sums, chunk),
+                None => chunk.first_term_from_zero(simd),
+            }
         }
     }
 }
 
 struct Chunk<'a, S: Simd> {
+    sweep: &'a Sweep<'a>,
+    earlier: &'a [Span<'a>],
     diagonal: Registers<'a, S>,
-    sums: Registers<'a, S>,
     own: RegistersMut<'a, S>,
+    gram: &'a mut Gram,
     first: isize,
     count: usize,
 }
 
+impl<S: Simd> Consumer<S> for Chunk<'_, S> {
+    #[inline(always)]
+    fn consume(self, simd: S, coupled: impl Source<S>) {
+        match (self.earlier.len(), self.sweep.x) {
+            (0, Some(x)) => self.first_term(simd, coupled, x),
+            (stage, _) if stage < self.sweep.steps || !self.sweep.minimal => self.later_term(simd, coupled),
+            (1, _) => self.last_term::<1>(simd, coupled),
+            (2, _) => self.last_term::<2>(simd, coupled),
+            (3, _) => self.last_term::<3>(simd, coupled),
+            (4, _) => self.last_term::<4>(simd, coupled),
+            _ => self.last_term::<MAX_STEPS>(simd, coupled),
+        }
+    }
+}
+
 impl<S: Simd> Chunk<'_, S> {
     #[inline(always)]
-    fn first_term(mut self, simd: S, sweep: &Sweep) {
-        let (b, damping) = (Registers::of(sweep.b, self.first, self.count), simd.splat_f32s(sweep.damping));
+    fn first_term_from_zero(mut self, simd: S) {
+        let (b, damping) = (Registers::of(self.sweep.b, self.first, self.count), simd.splat_f32s(self.sweep.damping));
         let floor = Lanes::splat(simd, FLOOR.into());
-        let Some(x) = sweep.x else {
-            for i in 0..self.count {
-                self.own.set(i, floor.add_scaled(simd, damping, b.at(i).over(simd, self.diagonal.at(i))));
-            }
-            return;
-        };
-        let x = Registers::of(x, self.first, self.count);
         for i in 0..self.count {
-            let jacobi = b.at(i).minus(simd, self.sums.at(i)).over(simd, self.diagonal.at(i));
+            self.own.set(i, floor.add_scaled(simd, damping, b.at(i).over(simd, self.diagonal.at(i))));
+        }
+    }
+
+    #[inline(always)]
+    fn first_term(mut self, simd: S, coupled: impl Source<S>, x: Span) {
+        let (b, damping) = (Registers::of(self.sweep.b, self.first, self.count), simd.splat_f32s(self.sweep.damping));
+        let (x, floor) = (Registers::of(x, self.first, self.count), Lanes::splat(simd, FLOOR.into()));
+        for i in 0..self.count {
+            let jacobi = b.at(i).minus(simd, coupled.read(simd, i)).over(simd, self.diagonal.at(i));
             self.own.set(i, floor.add_scaled(simd, damping, jacobi.minus(simd, x.at(i))));
         }
     }
 
     #[inline(always)]
-    fn later_term(mut self, simd: S, sweep: &Sweep, before: Span) {
-        let (before, zero) = (Registers::of(before, self.first, self.count), Lanes::splat(simd, Complex32::ZERO));
-        let (keep, damping) = (simd.splat_f32s(1.0 - sweep.damping), simd.splat_f32s(-sweep.damping));
+    fn later_term(mut self, simd: S, coupled: impl Source<S>) {
+        let before = Registers::of(self.earlier[self.earlier.len() - 1], self.first, self.count);
+        let (keep, damping) = (simd.splat_f32s(1.0 - self.sweep.damping), simd.splat_f32s(-self.sweep.damping));
         for i in 0..self.count {
-            let coupled = self.sums.at(i).over(simd, self.diagonal.at(i));
-            self.own.set(i, zero.add_scaled(simd, keep, before.at(i)).add_scaled(simd, damping, coupled));
+            let coupled = coupled.read(simd, i).over(simd, self.diagonal.at(i));
+            self.own.set(i, before.at(i).scaled(simd, keep).add_scaled(simd, damping, coupled));
         }
     }
 
     /// The last of `STEPS` + 1 undamped terms, and the inner products of them all.
     #[inline(always)]
-    fn last_term<const STEPS: usize>(mut self, simd: S, sweep: &Sweep, earlier: &[Span], gram: &mut Gram) {
-        let zero = Lanes::splat(simd, Complex32::ZERO);
-        let mut terms = [self.sums; STEPS];
+    fn last_term<const STEPS: usize>(mut self, simd: S, coupled: impl Source<S>) {
+        let (zero, keep_residual) = (Lanes::splat(simd, Complex32::ZERO), self.sweep.keep_residual);
+        let mut terms = [self.diagonal; STEPS];
         for step in 0..STEPS {
-            terms[step] = Registers::of(earlier[step], self.first, self.count);
+            terms[step] = Registers::of(self.earlier[step], self.first, self.count);
         }
         let (mut among, mut with_first) = ([[zero; STEPS]; STEPS], [zero; STEPS]);
         for i in 0..self.count {
-            let last = zero.minus(simd, self.sums.at(i)).over(simd, self.diagonal.at(i));
-            if sweep.keep_residual {
+            let last = zero.minus(simd, coupled.read(simd, i)).over(simd, self.diagonal.at(i));
+            if keep_residual {
                 self.own.set(i, last);
             }
             let mut changes = [zero; STEPS];
@@ -236,16 +245,16 @@ impl<S: Simd> Chunk<'_, S> {
         }
         for row in 0..STEPS {
             for column in row..STEPS {
-                gram[row][column] += among[row][column].total(simd);
+                self.gram[row][column] += among[row][column].total(simd);
             }
-            gram[row][STEPS] += with_first[row].total(simd);
+            self.gram[row][STEPS] += with_first[row].total(simd);
         }
     }
 }
 
 struct Update<'a> {
     stencil: &'a Stencil,
-    /// t₁ … tₘ.
+    /// t₁ … tₘ, but from zero tₘ is in x.
     later: &'a [Span<'a>],
     y: &'a [Complex32],
     /// The weights of t₀ … tₘ in D⁻¹ times the residual.
@@ -273,10 +282,8 @@ impl Update<'_> {
         let (start, count) = (nodes.start as isize, nodes.len().div_ceil(S::F32_LANES));
         let (mut x, mut first) =
             (RegistersMut::of(&mut x, nodes.start, count), RegistersMut::of(&mut first, nodes.start, count));
-        let (diagonal, zero) = (
-            Registers::of(Span::of(&self.stencil.operator.diagonal), start, count),
-            Lanes::splat(simd, Complex32::ZERO),
-        );
+        let (diagonal, zero) =
+            (Registers::of(Span::of(&self.stencil.diagonal), start, count), Lanes::splat(simd, Complex32::ZERO));
         let (mut later, mut y, mut weights) = ([diagonal; STEPS], [zero; STEPS], [zero; STEPS]);
         for step in 0..STEPS {
             later[step] = Registers::of(self.later[step], start, count);
@@ -284,18 +291,19 @@ impl Update<'_> {
         }
         let weight_of_first = Lanes::splat(simd, self.residual[0]);
         for i in 0..count {
-            let mut sum = if self.from_zero { zero } else { x.at(i) }.add_product(simd, y[0], first.at(i));
+            let mut new = if self.from_zero { zero } else { x.at(i) }.add_product(simd, y[0], first.at(i));
             for step in 1..STEPS {
-                sum = sum.add_product(simd, y[step], later[step - 1].at(i));
+                new = new.add_product(simd, y[step], later[step - 1].at(i));
             }
-            x.set(i, sum);
             if self.keep_residual {
                 let mut sum = zero.add_product(simd, weight_of_first, first.at(i));
                 for step in 0..STEPS {
-                    sum = sum.add_product(simd, weights[step], later[step].at(i));
+                    let term = if step + 1 == STEPS && self.from_zero { x.at(i) } else { later[step].at(i) };
+                    sum = sum.add_product(simd, weights[step], term);
                 }
                 first.set(i, zero.add_product(simd, diagonal.at(i), sum));
             }
+            x.set(i, new);
         }
     }
 }

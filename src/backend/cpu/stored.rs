@@ -1,0 +1,184 @@
+//! Products with stored coefficients.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use num_complex::Complex32;
+use pulp::Simd;
+
+use super::lanes::{Lanes, Registers, Scratch, Source, Span};
+use crate::grid::Shape;
+use crate::stencil::{Pattern, Plane, Split, Tap};
+
+/// A tap with distances in flat arrays.
+pub(super) struct FlatTap {
+    offset: isize,
+    plane: usize,
+    shift: isize,
+}
+
+/// Three taps of a full midpoint stencil that differ along z: the upper and the lower one share a plane.
+pub(super) struct Column {
+    middle: FlatTap,
+    /// The plane of the other two.
+    slanted: usize,
+}
+
+pub(super) enum Taps {
+    Any(Vec<FlatTap>),
+    /// The 3^d stencil in midpoint form: the plane of the edges along z, and the 2 or 8 columns around the node.
+    Boxes(usize, Vec<Column>),
+}
+
+impl Taps {
+    pub fn new(shape: Shape, pattern: &Pattern) -> Self {
+        let flatten = |tap: &Tap| FlatTap {
+            offset: shape.distance(tap.offset),
+            plane: tap.plane,
+            shift: shape.distance(tap.shift),
+        };
+        let mut taps = pattern.taps();
+        taps.sort_by_key(|tap| tap.offset);
+        if *pattern != Pattern::boxes(shape) {
+            return Taps::Any(taps.iter().map(flatten).collect());
+        }
+        // z is the lowest bit of a box's number.
+        let column = |tap: &Tap| Column { middle: flatten(tap), slanted: tap.plane + 1 };
+        Taps::Boxes(0, taps.iter().filter(|tap| tap.offset[2] == 0).map(column).collect())
+    }
+
+    /// (A − D) x on a chunk.
+    #[inline(always)]
+    pub fn couple<S: Simd>(
+        &self,
+        simd: S,
+        planes: &[impl Coefficients],
+        x: Span,
+        nodes: Range<usize>,
+        sums: &mut Scratch,
+    ) {
+        let (first, count) = (nodes.start as isize, nodes.len().div_ceil(S::F32_LANES));
+        match self {
+            Taps::Any(taps) => any(simd, taps, planes, x, (first, count), sums),
+            Taps::Boxes(vertical, columns) => boxes(simd, *vertical, columns, planes, x, (first, count), sums),
+        }
+    }
+}
+
+/// A plane of coefficients.
+pub(super) trait Coefficients {
+    fn registers<S: Simd>(&self, first: isize, count: usize) -> impl Source<S>;
+}
+
+impl Coefficients for Split {
+    #[inline(always)]
+    fn registers<S: Simd>(&self, first: isize, count: usize) -> impl Source<S> {
+        Registers::of(Span::of(self), first, count)
+    }
+}
+
+impl Coefficients for Arc<Plane<u32>> {
+    #[inline(always)]
+    fn registers<S: Simd>(&self, first: isize, count: usize) -> impl Source<S> {
+        Words::<S>(&S::as_simd_u32s(self.window(first, count * S::F32_LANES)).0[..count])
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Words<'a, S: Simd>(&'a [S::u32s]);
+
+impl<S: Simd> Source<S> for Words<'_, S> {
+    #[inline(always)]
+    fn read(self, simd: S, index: usize) -> Lanes<S> {
+        Lanes {
+            re: simd.transmute_f32s_u32s(simd.wrapping_dyn_shl_u32s(self.0[index], simd.splat_u32s(16))),
+            im: simd.transmute_f32s_u32s(simd.and_u32s(self.0[index], simd.splat_u32s(0xffff_0000))),
+        }
+    }
+}
+
+/// Adds the taps to `sums` a few at a time, so that their pointers stay in registers over the whole chunk.
+#[inline(always)]
+fn any<S: Simd>(
+    simd: S,
+    taps: &[FlatTap],
+    planes: &[impl Coefficients],
+    x: Span,
+    (first, count): (isize, usize),
+    sums: &mut Scratch,
+) {
+    let mut sums = sums.registers_mut(0, count);
+    macro_rules! add_taps {
+        ($fresh:literal, $($tap:ident),*) => {{
+            $(let $tap = (
+                planes[$tap.plane].registers(first + $tap.shift, count),
+                Registers::of(x, first + $tap.offset, count),
+            );)*
+            for index in 0..count {
+                let mut sum = if $fresh { Lanes::splat(simd, Complex32::ZERO) } else { sums.at(index) };
+                $(sum = sum.add_product(simd, $tap.0.read(simd, index), $tap.1.at(index));)*
+                sums.set(index, sum);
+            }
+        }};
+    }
+    let [a, b, later @ ..] = taps else { unreachable!("a stencil has a neighbour on either side") };
+    add_taps!(true, a, b);
+    let (groups, rest) = later.as_chunks::<3>();
+    for [a, b, c] in groups {
+        add_taps!(false, a, b, c);
+    }
+    for a in rest {
+        add_taps!(false, a);
+    }
+}
+
+/// Loads limit a product. A box's value at z − 1 couples z − 1 and z both ways, so it is loaded once for both, and
+/// two values of x serve three taps. What is due to z − 1 is summed apart, and moved there at the end.
+#[inline(always)]
+fn boxes<S: Simd>(
+    simd: S,
+    vertical: usize,
+    columns: &[Column],
+    planes: &[impl Coefficients],
+    x: Span,
+    (first, count): (isize, usize),
+    sums: &mut Scratch,
+) {
+    let (wide, zero, mut upward) = (count + 1, Lanes::splat(simd, Complex32::ZERO), Scratch::ZERO);
+    let links = planes[vertical].registers(first - 1, wide);
+    let (here, above) = (Registers::of(x, first, wide), Registers::of(x, first - 1, wide));
+    let (mut own, mut passed) = (sums.registers_mut(0, wide), upward.registers_mut(0, wide));
+    macro_rules! add_columns {
+        ($($column:ident),*) => {{
+            $(let $column = (
+                planes[$column.middle.plane].registers(first + $column.middle.shift, wide),
+                planes[$column.slanted].registers(first + $column.middle.shift - 1, wide),
+                Registers::of(x, first + $column.middle.offset, wide),
+                Registers::of(x, first + $column.middle.offset - 1, wide),
+            );)*
+            for index in 0..wide {
+                let link = links.read(simd, index);
+                let mut level = zero;
+                let mut from_above = zero.add_product(simd, link, above.at(index));
+                let mut for_above = zero.add_product(simd, link, here.at(index));
+                $(
+                    let (link, here) = ($column.1.read(simd, index), $column.2.at(index));
+                    for_above = for_above.add_product(simd, link, here);
+                    level = level.add_product(simd, $column.0.read(simd, index), here);
+                    from_above = from_above.add_product(simd, link, $column.3.at(index));
+                )*
+                own.set(index, level.plus(simd, from_above));
+                passed.set(index, for_above);
+            }
+        }};
+    }
+    match columns {
+        [a, b] => add_columns!(a, b),
+        [a, b, c, d, e, f, g, h] => add_columns!(a, b, c, d, e, f, g, h),
+        _ => unreachable!("a grid has two or three dimensions"),
+    }
+    let from_below = upward.registers(1, count);
+    for index in 0..count {
+        own.set(index, own.at(index).plus(simd, from_below.at(index)));
+    }
+}
