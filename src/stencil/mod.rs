@@ -123,7 +123,10 @@ impl Operator {
                     table.get(node.wrapping_add_signed(tap.shift[axis])).copied().unwrap_or(0.0)
                 };
                 let across = factor(0, x) * factor(1, y);
-                out.iter_mut().enumerate().for_each(|(z, out)| *out = (across * factor(2, z)).into());
+                let table = if tap.offset[2] == 0 { &tables.weight[2] } else { &tables.link[2] };
+                let (outside, inside) = out.split_at_mut(tap.shift[2].unsigned_abs());
+                outside.fill(Complex32::ZERO);
+                inside.iter_mut().zip(table).for_each(|(out, factor)| *out = (across * factor).into());
             }
         }
     }

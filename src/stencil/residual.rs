@@ -1,9 +1,11 @@
 //! The true residual b − A x, in f64 on the host: the judge of every back end's answer.
 
+use std::ops::Range;
+
 use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
 
-use super::{Operator, Tap};
+use super::{Coupling, Operator, Split, Tap};
 use crate::precision::{narrow, widen};
 
 /// A right-hand side: the nodes where it is not zero, in rising order, and its values there.
@@ -70,9 +72,13 @@ impl Field {
 impl Operator {
     /// ‖b − A x‖.
     pub fn residual_norm(&self, b: &Sparse, x: &Field) -> f64 {
-        let taps = self.taps();
-        let slabs = (0..self.shape.0[0]).into_par_iter().map(|slab| self.residual_of_slab(&taps, slab, b, x, None));
-        slabs.collect::<Vec<_>>().iter().sum::<f64>().sqrt()
+        let (taps, size) = (self.taps(), self.block_size());
+        let blocks = (0..self.shape.nodes().div_ceil(size)).into_par_iter();
+        let squares = blocks.map_init(Block::default, |block, number| {
+            block.compute(self, &taps, b, x, number * size..self.shape.nodes().min((number + 1) * size));
+            block.square()
+        });
+        squares.collect::<Vec<_>>().iter().sum::<f64>().sqrt()
     }
 
     /// `scale` (b − A x). An empty `x` is zero.
@@ -82,66 +88,116 @@ impl Operator {
             b.0.iter().for_each(|&(index, value)| residual[index] = narrow(value * scale));
             return residual;
         }
-        let taps = self.taps();
-        residual.par_chunks_mut(self.shape.strides()[0]).enumerate().for_each(|(slab, out)| {
-            self.residual_of_slab(&taps, slab, b, x, Some((out, scale)));
+        let (taps, size) = (self.taps(), self.block_size());
+        residual.par_chunks_mut(size).enumerate().for_each_init(Block::default, |block, (number, out)| {
+            block.compute(self, &taps, b, x, number * size..number * size + out.len());
+            let sums = block.sums.re.iter().zip(&block.sums.im);
+            out.iter_mut().zip(sums).for_each(|(out, (&re, &im))| *out = narrow(Complex64::new(re, im) * scale));
         });
         residual
     }
 
-    /// The squared norm of the residual on the nodes (slab, ·, ·).
-    fn residual_of_slab(
-        &self,
-        taps: &[Tap],
-        slab: usize,
-        b: &Sparse,
-        x: &Field,
-        mut out: Option<(&mut [Complex32], f64)>,
-    ) -> f64 {
-        let [_, ny, nz] = self.shape.0;
-        let (mut sums, mut coefficients) = (vec![Complex64::ZERO; nz], vec![Complex32::ZERO; nz]);
-        let mut entries = b.0[b.0.partition_point(|entry| entry.0 < slab * ny * nz)..].iter().peekable();
-        let mut square = 0.0;
+    /// Whole rows, and about as many nodes as fit the first cache.
+    fn block_size(&self) -> usize {
+        512usize.next_multiple_of(self.shape.0[2])
+    }
+}
+
+/// Complex values with their parts apart, which lets loops vectorise.
+#[derive(Default)]
+struct Parts {
+    re: Vec<f64>,
+    im: Vec<f64>,
+}
+
+impl Parts {
+    fn zero(&mut self, length: usize) {
+        for part in [&mut self.re, &mut self.im] {
+            part.clear();
+            part.resize(length, 0.0);
+        }
+    }
+
+    /// Takes `length` values of `x` from index `first`, and zeros off the grid.
+    #[inline(always)]
+    fn read(&mut self, x: &Field, first: isize, length: usize) {
+        self.zero(length);
+        let skip = (-first).clamp(0, length as isize) as usize;
+        for values in [&x.values, &x.remainder] {
+            let values = values.get(first.max(0) as usize..).unwrap_or_default();
+            for ((re, im), value) in self.re[skip..].iter_mut().zip(&mut self.im[skip..]).zip(values) {
+                *re += f64::from(value.re);
+                *im += f64::from(value.im);
+            }
+        }
+    }
+
+    /// `self[j] −= coefficients[j] x[first + j]`.
+    #[inline(always)]
+    fn subtract(&mut self, coefficients: impl Iterator<Item = Complex32>, x: &Parts, first: usize) {
+        let products = coefficients.zip(x.re[first..].iter().zip(&x.im[first..]));
+        for ((re, im), (coefficient, (&x_re, &x_im))) in self.re.iter_mut().zip(&mut self.im).zip(products) {
+            let product = widen(coefficient) * Complex64::new(x_re, x_im);
+            *re -= product.re;
+            *im -= product.im;
+        }
+    }
+}
+
+/// The residual on some rows.
+#[derive(Default)]
+struct Block {
+    sums: Parts,
+    /// The part of x that the taps with one offset along the x axis reach.
+    near: Parts,
+    coefficients: Vec<Complex32>,
+}
+
+impl Block {
+    fn compute(&mut self, operator: &Operator, taps: &[Tap], b: &Sparse, x: &Field, nodes: Range<usize>) {
+        let (shape, first, length) = (operator.shape, nodes.start as isize, nodes.len());
+        self.sums.zero(length);
+        self.coefficients.resize(length, Complex32::ZERO);
+        let entries = &b.0[b.0.partition_point(|entry| entry.0 < nodes.start)..];
+        for (index, value) in entries.iter().take_while(|entry| entry.0 < nodes.end) {
+            (self.sums.re[index - nodes.start], self.sums.im[index - nodes.start]) = (value.re, value.im);
+        }
+        let sideways = |tap: &Tap| shape.distance([0, tap.offset[1], tap.offset[2]]);
         pulp::Arch::new().dispatch(
             #[inline(always)]
             || {
-                for y in 0..ny {
-                    let first = self.shape.index([slab, y, 0]);
-                    sums.fill(Complex64::ZERO);
-                    while let Some((index, value)) = entries.next_if(|entry| entry.0 < first + nz) {
-                        sums[index - first] = *value;
+                for slab in -2..=2 {
+                    let taps = taps.iter().filter(|tap| tap.offset[0] == slab);
+                    let Some(margin) = taps.clone().map(|tap| sideways(tap).abs()).max() else { continue };
+                    self.near.read(x, first + shape.distance([slab, 0, 0]) - margin, length + 2 * margin as usize);
+                    if slab == 0 {
+                        self.sums.subtract(values(&operator.diagonal, first, length), &self.near, margin as usize);
                     }
-                    let diagonal = self.diagonal.re[first..].iter().zip(&self.diagonal.im[first..]);
-                    coefficients.iter_mut().zip(diagonal).for_each(|(c, (&re, &im))| *c = Complex32::new(re, im));
-                    subtract_products(&mut sums, &coefficients, x, first as isize);
                     for tap in taps {
-                        self.row(tap, [slab, y], &mut coefficients);
-                        subtract_products(
-                            &mut sums,
-                            &coefficients,
-                            x,
-                            first as isize + self.shape.distance(tap.offset),
-                        );
-                    }
-                    square += sums.iter().map(Complex64::norm_sqr).sum::<f64>();
-                    if let Some((out, scale)) = &mut out {
-                        out[y * nz..].iter_mut().zip(&sums).for_each(|(out, sum)| *out = narrow(sum * *scale));
+                        let from = (margin + sideways(tap)) as usize;
+                        if let Coupling::Stored(_, planes) = &operator.coupling {
+                            let coefficients = values(&planes[tap.plane], first + shape.distance(tap.shift), length);
+                            self.sums.subtract(coefficients, &self.near, from);
+                            continue;
+                        }
+                        let [mut i, mut j, _] = shape.node(nodes.start);
+                        for row in self.coefficients.chunks_mut(shape.0[2]) {
+                            operator.row(tap, [i, j], row);
+                            (i, j) = if j + 1 < shape.0[1] { (i, j + 1) } else { (i + 1, 0) };
+                        }
+                        self.sums.subtract(self.coefficients.iter().copied(), &self.near, from);
                     }
                 }
             },
         );
-        square
+    }
+
+    fn square(&self) -> f64 {
+        self.sums.re.iter().zip(&self.sums.im).map(|(re, im)| re * re + im * im).sum()
     }
 }
 
-/// `sums[j] −= coefficients[j] x[first + j]`, wherever `x` has that index.
 #[inline(always)]
-fn subtract_products(sums: &mut [Complex64], coefficients: &[Complex32], x: &Field, first: isize) {
-    let skip = (-first).clamp(0, sums.len() as isize) as usize;
-    for part in [&x.values, &x.remainder] {
-        let part = part.get(first.max(0) as usize..).unwrap_or_default();
-        for ((sum, &coefficient), &value) in sums[skip..].iter_mut().zip(&coefficients[skip..]).zip(part) {
-            *sum -= widen(coefficient) * widen(value);
-        }
-    }
+fn values(plane: &Split, first: isize, length: usize) -> impl Iterator<Item = Complex32> {
+    plane.re.window(first, length).iter().zip(plane.im.window(first, length)).map(|(&re, &im)| Complex32::new(re, im))
 }
