@@ -129,6 +129,12 @@ pub(crate) trait Backend: Send {
 
     fn relax(&mut self, relaxation: &Relaxation);
 
+    /// A relaxation below level 0 that keeps no residual, and then y = A x. `y` may be its `b`.
+    fn relax_and_apply(&mut self, relaxation: &Relaxation, y: Vector) {
+        self.relax(relaxation);
+        self.apply(relaxation.x, y);
+    }
+
     /// coarse = Pᵀ fine, where P interpolates multilinearly from the next level.
     fn restrict(&mut self, fine: Vector, coarse: Vector);
 

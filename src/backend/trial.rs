@@ -115,6 +115,13 @@ impl Trial<'_> {
             self.backend.prolong(source, x);
             self.keep("prolong", x, 0.0)?;
         }
+        for from_zero in [true, false].into_iter().filter(|_| level > 0) {
+            let [b, x, terms @ ..] = self.fresh::<4>(level);
+            let weights = if from_zero { Weights::Minimal } else { Weights::Damped(0.7) };
+            self.backend
+                .relax_and_apply(&Relaxation { b, x, from_zero, terms: &terms, weights, keep_residual: false }, b);
+            self.keep("relax and apply", b, 1.0)?;
+        }
         Ok(())
     }
 

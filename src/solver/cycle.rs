@@ -47,6 +47,15 @@ impl Settings {
     }
 }
 
+/// What is wanted of a smoothing beside its x.
+#[derive(Clone, Copy, PartialEq)]
+enum Then {
+    Nothing,
+    KeepResidual,
+    /// A x, in this vector.
+    Apply(Vector),
+}
+
 pub(super) struct Preconditioner<'a> {
     pub backend: &'a mut dyn Backend,
     pub settings: &'a Settings,
@@ -56,18 +65,22 @@ impl Preconditioner<'_> {
     /// One cycle on the level of `x`: improves `x` towards A x = b (Treister and Haber, algorithms 1 and 2).
     /// `terms` is scratch.
     pub fn cycle(&mut self, b: Vector, x: Vector, from_zero: bool, terms: &[Vector]) {
+        self.cycle_then(b, x, from_zero, terms, Then::Nothing);
+    }
+
+    fn cycle_then(&mut self, b: Vector, x: Vector, from_zero: bool, terms: &[Vector], then: Then) {
         let below = x.level + 1;
         if below == self.settings.levels {
-            return self.smooth(b, x, from_zero, terms, false);
+            return self.smooth(b, x, from_zero, terms, then);
         }
-        self.smooth(b, x, from_zero, terms, true);
+        self.smooth(b, x, from_zero, terms, Then::KeepResidual);
         let vectors: Vec<Vector> =
             (0..self.settings.vectors_on(below)).map(|index| Vector { level: below, index }).collect();
         let (coarse_b, coarse_x) = (vectors[0], vectors[1]);
         self.backend.restrict(terms[0], coarse_b);
         self.solve_coarse(coarse_b, coarse_x, &vectors[2..]);
         self.backend.prolong(coarse_x, x);
-        self.smooth(b, x, false, terms, false);
+        self.smooth(b, x, false, terms, then);
     }
 
     fn solve_coarse(&mut self, b: Vector, x: Vector, spare: &[Vector]) {
@@ -84,14 +97,12 @@ impl Preconditioner<'_> {
     /// which spans the same space as Arnoldi's vector and needs no scalar from the host.
     fn two_krylov_steps(&mut self, b: Vector, x: Vector, spare: &[Vector]) {
         let (image, residual, second, terms) = (spare[0], spare[1], spare[2], &spare[3..]);
-        self.cycle(b, x, true, terms);
-        self.backend.apply(x, image);
+        self.cycle_then(b, x, true, terms, Then::Apply(image));
         self.backend.fit(b, &[image]);
         if self.backend.begin_branch(x.level, GOOD_ENOUGH) {
             self.backend.combine_fitted(Some(b), &[image], residual);
-            self.cycle(residual, second, true, terms);
             let second_image = residual;
-            self.backend.apply(second, second_image);
+            self.cycle_then(residual, second, true, terms, Then::Apply(second_image));
             self.backend.fit(b, &[image, second_image]);
         }
         self.backend.end_branch();
@@ -99,7 +110,7 @@ impl Preconditioner<'_> {
     }
 
     /// More steps than one relaxation can take restart it.
-    fn smooth(&mut self, b: Vector, x: Vector, mut from_zero: bool, terms: &[Vector], keep_residual: bool) {
+    fn smooth(&mut self, b: Vector, x: Vector, mut from_zero: bool, terms: &[Vector], then: Then) {
         let weights = match self.settings.smoother {
             Smoother::Gmres => Weights::Minimal,
             Smoother::Jacobi => Weights::Damped(DAMPING[x.level.min(1)]),
@@ -108,8 +119,12 @@ impl Preconditioner<'_> {
         while left > 0 {
             let steps = left.div_ceil(left.div_ceil(MAX_STEPS));
             left -= steps;
-            let (terms, keep_residual) = (&terms[..=steps], keep_residual && left == 0);
-            self.backend.relax(&Relaxation { b, x, from_zero, terms, weights, keep_residual });
+            let (terms, keep_residual) = (&terms[..=steps], then == Then::KeepResidual && left == 0);
+            let relaxation = Relaxation { b, x, from_zero, terms, weights, keep_residual };
+            match then {
+                Then::Apply(image) if left == 0 => self.backend.relax_and_apply(&relaxation, image),
+                _ => self.backend.relax(&relaxation),
+            }
             from_zero = false;
         }
     }

@@ -6,6 +6,7 @@ use num_complex::Complex32;
 use pulp::Simd;
 
 use crate::grid::Shape;
+use crate::prefetch::prefetch_address;
 use crate::stencil::{Plane, Split};
 
 /// Kernels work on this many nodes at a time, so that what one step leaves is in the first cache for the next.
@@ -76,6 +77,13 @@ impl<'a> Span<'a> {
         Run { re: &self.re.0[re..][..length], im: &self.im.0[im..][..length] }
     }
 
+    /// From node `first`, which may lie beyond the span.
+    #[inline(always)]
+    pub fn upcoming(self, first: usize) -> Upcoming {
+        let address = |(values, start): (&[f32], isize)| values.as_ptr().wrapping_offset(first as isize - start);
+        Upcoming([address(self.re), address(self.im)])
+    }
+
     #[inline(always)]
     pub fn run(self, nodes: &Range<usize>) -> Run<'a> {
         self.window(nodes.start as isize, nodes.len())
@@ -111,6 +119,20 @@ impl<'a> SpanMut<'a> {
     pub fn run(&mut self, nodes: &Range<usize>) -> RunMut<'_> {
         let (re, im) = ((nodes.start as isize - self.re.1) as usize, (nodes.start as isize - self.im.1) as usize);
         RunMut { re: &mut self.re.0[re..][..nodes.len()], im: &mut self.im.0[im..][..nodes.len()] }
+    }
+}
+
+/// Values that will soon be needed. A loop that is busy with arithmetic has them brought from memory meanwhile.
+#[derive(Clone, Copy)]
+pub(super) struct Upcoming([*const f32; 2]);
+
+impl Upcoming {
+    /// Starts to load register number `index`.
+    #[inline(always)]
+    pub fn prefetch<S: Simd>(self, index: usize) {
+        for address in self.0 {
+            prefetch_address(address.wrapping_add(index * S::F32_LANES));
+        }
     }
 }
 
@@ -179,8 +201,8 @@ impl<S: Simd> Source<S> for Registers<'_, S> {
 /// A run in whole registers.
 #[derive(Clone, Copy)]
 pub(super) struct Registers<'a, S: Simd> {
-    re: &'a [S::f32s],
-    im: &'a [S::f32s],
+    pub re: &'a [S::f32s],
+    pub im: &'a [S::f32s],
 }
 
 impl<'a, S: Simd> Registers<'a, S> {

@@ -16,6 +16,7 @@ use super::least_squares::minimise;
 use super::{Backend, Layout, Relaxation, Vector};
 use crate::error::Result;
 use lanes::Values;
+use relax::Keep;
 use stencil::Stencil;
 
 /// The processor, for reports.
@@ -58,6 +59,17 @@ impl Member {
             let others: Vec<_> = others.iter().map(|&(vector, weight)| (weight, member.get(vector).span())).collect();
             combine::combine(own.iter().map(|term| term.1).reduce(|a, b| a + b), &others, values);
         });
+    }
+
+    fn relax(
+        &mut self,
+        stencil: &Stencil,
+        &Relaxation { b, x, from_zero, terms, weights, .. }: &Relaxation,
+        keep: Keep,
+    ) {
+        let mut scratch: Vec<Values> = terms.iter().map(|&term| std::mem::take(self.slot(term))).collect();
+        self.write(x, |member, x| relax::relax(stencil, member.get(b), (x, from_zero), &mut scratch, weights, keep));
+        terms.iter().zip(scratch).for_each(|(&term, values)| *self.slot(term) = values);
     }
 
     fn dots(&self, pairs: &[(Vector, Vector)]) -> Vec<Complex64> {
@@ -116,14 +128,16 @@ impl Backend for Cpu {
         for_active(&mut self.members, |member| member.write(y, |member, y| stencil.apply(member.get(x), y)));
     }
 
-    fn relax(&mut self, &Relaxation { b, x, from_zero, terms, weights, keep_residual }: &Relaxation) {
-        let stencil = &self.stencils[x.level];
+    fn relax(&mut self, relaxation: &Relaxation) {
+        let stencil = &self.stencils[relaxation.x.level];
+        let keep = if relaxation.keep_residual { Keep::Residual } else { Keep::Nothing };
+        for_active(&mut self.members, |member| member.relax(stencil, relaxation, keep));
+    }
+
+    fn relax_and_apply(&mut self, relaxation: &Relaxation, y: Vector) {
         for_active(&mut self.members, |member| {
-            let mut scratch: Vec<Values> = terms.iter().map(|&term| std::mem::take(member.slot(term))).collect();
-            member.write(x, |member, x| {
-                relax::relax(stencil, member.get(b), (x, from_zero), &mut scratch, weights, keep_residual);
-            });
-            terms.iter().zip(scratch).for_each(|(&term, values)| *member.slot(term) = values);
+            member.relax(&self.stencils[y.level], relaxation, Keep::Image);
+            member.vectors[y.level].swap(relaxation.terms[0].index, y.index);
         });
     }
 

@@ -11,15 +11,19 @@ use pulp::Simd;
 use rayon::prelude::*;
 
 use super::lanes::{
-    CHUNK, Lanes, Registers, RegistersMut, Scratch, Source, Span, SpanMut, Values, chunks, shares, vectorised,
+    CHUNK, Lanes, Registers, RegistersMut, Source, Span, SpanMut, Upcoming, Values, chunks, shares, vectorised,
 };
 use super::stencil::{Consumer, Stencil};
+use super::stored::Sums;
 use crate::backend::least_squares::minimise;
 use crate::backend::{MAX_STEPS, Weights};
 
 /// Added to the first term. A damped wave would otherwise decay into denormal numbers, which are slow, and
 /// right-hand sides have norm 1, so it changes nothing else.
 const FLOOR: f32 = 1e-16;
+
+/// How far a sweep advances each term in turn.
+const STRIDE: usize = 4 * CHUNK;
 
 /// Inner products of t₀ − t₁, …, tₘ₋₁ − tₘ and t₀; the upper triangle.
 type Gram = [[Complex64; MAX_STEPS + 1]; MAX_STEPS + 1];
@@ -38,14 +42,23 @@ struct Sweep<'a> {
 
 /// What one thread needs beside the terms.
 struct Workspace {
-    sums: Scratch,
+    sums: Sums,
     gram: Gram,
 }
 
 impl Workspace {
     fn new() -> Self {
-        Workspace { sums: Scratch::ZERO, gram: NO_GRAM }
+        Workspace { sums: Sums::ZERO, gram: NO_GRAM }
     }
+}
+
+/// What a relaxation leaves in its first term.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Keep {
+    Nothing,
+    Residual,
+    /// A x, as b minus the residual.
+    Image,
 }
 
 pub(super) fn relax(
@@ -54,9 +67,9 @@ pub(super) fn relax(
     (x, from_zero): (&mut Values, bool),
     terms: &mut [Values],
     weights: Weights,
-    keep_residual: bool,
+    keep: Keep,
 ) {
-    let steps = terms.len() - 1;
+    let (steps, keep_residual) = (terms.len() - 1, keep != Keep::Nothing);
     let (damping, minimal) = if let Weights::Damped(damping) = weights { (damping, false) } else { (1.0, true) };
     // Until the update, an x that counts as zero holds the last term. That spares memory and a pass over it.
     let (stored, last) = terms.split_at_mut(steps);
@@ -74,7 +87,7 @@ pub(super) fn relax(
     let all = 0..x.re.len();
     let (first, later) = terms.split_first_mut().expect("a relaxation has terms");
     let later: Vec<Span> = later.iter().map(Values::span).collect();
-    let update = Update { stencil, later: &later, y: &y, residual: &residual, keep_residual, from_zero };
+    let update = Update { stencil, later: &later, y: &y, residual: &residual, b: b.span(), keep, from_zero };
     let (mut x, mut first) = (x.span_mut(), first.span_mut());
     let tasks: Vec<_> =
         shares(all).map(|nodes| (x.take_before(nodes.end), first.take_before(nodes.end), nodes)).collect();
@@ -85,7 +98,7 @@ impl Sweep<'_> {
     /// Computes the terms. The last is stored only if the residual needs it.
     fn run(&self, terms: &mut [&mut Values]) -> Gram {
         const FITS_THE_CACHE: usize = 1 << 15;
-        let (nodes, lag) = (terms[0].re.len(), self.stencil.reach.next_multiple_of(CHUNK));
+        let (nodes, lag) = (terms[0].re.len(), self.lag());
         let slabs = rayon::current_num_threads();
         let mut grams = Vec::new();
         let mut seams = Vec::new();
@@ -117,9 +130,28 @@ impl Sweep<'_> {
         std::array::from_fn(|i| std::array::from_fn(|j| grams.iter().map(|gram| gram[i][j]).sum()))
     }
 
+    /// What to prefetch while term number `stage` is computed at node `first`: where that term goes on in its next
+    /// turn, and one of the arrays that the first term will then read.
+    #[inline(always)]
+    fn upcoming(&self, stage: usize, own: Span, first: usize) -> [Upcoming; 2] {
+        let front = first + stage * self.lag() + STRIDE;
+        let input = match (stage, self.x) {
+            (0, Some(x)) => x.upcoming(front + self.stencil.reach),
+            (0 | 1, _) => self.b.upcoming(front),
+            _ => Span::of(&self.stencil.diagonal).upcoming(front),
+        };
+        let is_stored = stage < self.steps || self.keep_residual;
+        [input, if is_stored { own.upcoming(first + STRIDE) } else { input }]
+    }
+
+    /// How far each term trails the one before.
+    #[inline(always)]
+    fn lag(&self) -> usize {
+        self.stencil.reach.next_multiple_of(CHUNK)
+    }
+
     /// All that can be computed of `slab` without its neighbours.
     fn slab(&self, mut terms: Vec<SpanMut>, slab: Range<usize>, nodes: usize, lag: usize) -> Gram {
-        const STRIDE: usize = 8 * CHUNK;
         let mut workspace = Workspace::new();
         for front in (slab.start..slab.end + self.steps * lag).step_by(STRIDE) {
             for stage in 0..=self.steps {
@@ -151,10 +183,11 @@ vectorised! {
         for nodes in chunks(nodes) {
             let (first, count) = (nodes.start as isize, nodes.len().div_ceil(S::F32_LANES));
             let diagonal = Registers::of(Span::of(&sweep.stencil.diagonal), first, count);
+            let upcoming = sweep.upcoming(earlier.len(), own.shared(), nodes.start);
             let own = RegistersMut::of(&mut own, nodes.start, count);
             let chunk = Chunk { sweep, earlier, diagonal, own, gram, first, count };
             match earlier.last().or(sweep.x.as_ref()) {
-                Some(&input) => sweep.stencil.feed(simd, input, nodes, sums, chunk),
+                Some(&input) => sweep.stencil.feed(simd, input, nodes, upcoming, sums, chunk),
                 None => chunk.first_term_from_zero(simd),
             }
         }
@@ -259,12 +292,13 @@ struct Update<'a> {
     y: &'a [Complex32],
     /// The weights of t₀ … tₘ in D⁻¹ times the residual.
     residual: &'a [Complex32],
-    keep_residual: bool,
+    b: Span<'a>,
+    keep: Keep,
     from_zero: bool,
 }
 
 vectorised! {
-    /// Adds the correction to x, and replaces the first term by the residual.
+    /// Adds the correction to x, and replaces the first term by what is to be kept.
     fn update_share<'a>(simd, update: &'a Update<'a>, x: SpanMut<'a>, first: SpanMut<'a>, nodes: Range<usize>) {
         match update.y.len() {
             1 => update.apply::<S, 1>(simd, x, first, nodes),
@@ -289,19 +323,20 @@ impl Update<'_> {
             later[step] = Registers::of(self.later[step], start, count);
             (y[step], weights[step]) = (Lanes::splat(simd, self.y[step]), Lanes::splat(simd, self.residual[step + 1]));
         }
-        let weight_of_first = Lanes::splat(simd, self.residual[0]);
+        let (b, weight_of_first) = (Registers::of(self.b, start, count), Lanes::splat(simd, self.residual[0]));
         for i in 0..count {
             let mut new = if self.from_zero { zero } else { x.at(i) }.add_product(simd, y[0], first.at(i));
             for step in 1..STEPS {
                 new = new.add_product(simd, y[step], later[step - 1].at(i));
             }
-            if self.keep_residual {
+            if self.keep != Keep::Nothing {
                 let mut sum = zero.add_product(simd, weight_of_first, first.at(i));
                 for step in 0..STEPS {
                     let term = if step + 1 == STEPS && self.from_zero { x.at(i) } else { later[step].at(i) };
                     sum = sum.add_product(simd, weights[step], term);
                 }
-                first.set(i, zero.add_product(simd, diagonal.at(i), sum));
+                let residual = zero.add_product(simd, diagonal.at(i), sum);
+                first.set(i, if self.keep == Keep::Image { b.at(i).minus(simd, residual) } else { residual });
             }
             x.set(i, new);
         }

@@ -7,10 +7,10 @@ use pulp::Simd;
 use rayon::prelude::*;
 
 use super::lanes::{
-    OVERRUN, Registers, RegistersMut, Scratch, Source, Span, SpanMut, Values, chunks, shares, vectorised,
+    CHUNK, Lanes, OVERRUN, Registers, RegistersMut, Source, Span, SpanMut, Upcoming, Values, chunks, shares, vectorised,
 };
 use super::separable::Rows;
-use super::stored::Taps;
+use super::stored::{Sums, Taps};
 use crate::grid::Shape;
 use crate::stencil::{Coupling, Operator, Plane, Split};
 
@@ -55,43 +55,63 @@ impl Stencil {
 
     /// Gives (A − D) x on a chunk to `consumer`: within its own loop where that is cheap, or else through `sums`.
     #[inline(always)]
-    pub fn feed<S: Simd>(&self, simd: S, x: Span, nodes: Range<usize>, sums: &mut Scratch, consumer: impl Consumer<S>) {
+    pub fn feed<S: Simd>(
+        &self,
+        simd: S,
+        x: Span,
+        nodes: Range<usize>,
+        upcoming: [Upcoming; 2],
+        sums: &mut Sums,
+        consumer: impl Consumer<S>,
+    ) {
         let count = nodes.len().div_ceil(S::F32_LANES);
         match &self.form {
             Form::Separable(rows) if nodes.start + count * S::F32_LANES <= rows.alike_until(nodes.start) => {
-                consumer.consume(simd, rows.product(simd, x, nodes.start, count));
+                consumer.consume(simd, Prefetching(rows.product(simd, x, nodes.start, count), upcoming));
             }
             form => {
-                couple(form, x, nodes, sums);
-                consumer.consume(simd, sums.registers(0, count));
+                couple(form, x, nodes, upcoming, sums);
+                consumer.consume(simd, sums.total.registers(0, count));
             }
         }
     }
 }
 
+#[derive(Clone, Copy)]
+struct Prefetching<T>(T, [Upcoming; 2]);
+
+impl<S: Simd, T: Source<S>> Source<S> for Prefetching<T> {
+    #[inline(always)]
+    fn read(self, simd: S, index: usize) -> Lanes<S> {
+        self.1.iter().for_each(|values| values.prefetch::<S>(index));
+        self.0.read(simd, index)
+    }
+}
+
 vectorised! {
     /// (A − D) x on one chunk of nodes.
-    fn couple<'a>(simd, form: &'a Form, x: Span<'a>, nodes: Range<usize>, sums: &'a mut Scratch) {
+    fn couple<'a>(simd, form: &'a Form, x: Span<'a>, nodes: Range<usize>, upcoming: [Upcoming; 2], sums: &'a mut Sums) {
         match form {
-            Form::Separable(rows) => rows.couple(simd, x, nodes, sums),
-            Form::Stored(taps, planes) => taps.couple(simd, planes, x, nodes, sums),
-            Form::Packed(taps, planes) => taps.couple(simd, planes, x, nodes, sums),
+            Form::Separable(rows) => rows.couple(simd, x, nodes, &mut sums.total),
+            Form::Stored(taps, planes) => taps.couple(simd, planes, x, nodes, upcoming, sums),
+            Form::Packed(taps, planes) => taps.couple(simd, planes, x, nodes, upcoming, sums),
         }
     }
 }
 
 vectorised! {
     fn apply<'a>(simd, stencil: &'a Stencil, x: Span<'a>, y: SpanMut<'a>, nodes: Range<usize>) {
-        let (mut y, mut sums) = (y, Scratch::ZERO);
+        let (mut y, mut sums) = (y, Sums::ZERO);
         for nodes in chunks(nodes) {
             let (first, count) = (nodes.start as isize, nodes.len().div_ceil(S::F32_LANES));
+            let upcoming = [y.shared().upcoming(nodes.start + CHUNK), Span::of(&stencil.diagonal).upcoming(nodes.start + CHUNK)];
             let image = Image {
                 diagonal: Registers::of(Span::of(&stencil.diagonal), first, count),
                 x: Registers::of(x, first, count),
                 y: RegistersMut::of(&mut y, nodes.start, count),
                 count,
             };
-            stencil.feed(simd, x, nodes, &mut sums, image);
+            stencil.feed(simd, x, nodes, upcoming, &mut sums, image);
         }
     }
 }

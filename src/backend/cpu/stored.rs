@@ -6,8 +6,9 @@ use std::sync::Arc;
 use num_complex::Complex32;
 use pulp::Simd;
 
-use super::lanes::{Lanes, Registers, Scratch, Source, Span};
+use super::lanes::{Lanes, Registers, Scratch, Source, Span, Upcoming};
 use crate::grid::Shape;
+use crate::prefetch::prefetch;
 use crate::stencil::{Pattern, Plane, Split, Tap};
 
 /// A tap with distances in flat arrays.
@@ -26,8 +27,18 @@ pub(super) struct Column {
 
 pub(super) enum Taps {
     Any(Vec<FlatTap>),
-    /// The 3^d stencil in midpoint form: the plane of the edges along z, and the 2 or 8 columns around the node.
-    Boxes(usize, Vec<Column>),
+    /// The 3^d stencil in midpoint form: the 2 or 8 columns around the node. Plane 0 has the edges along z.
+    Boxes(Vec<Column>),
+}
+
+/// Room for a product on a chunk.
+pub(super) struct Sums {
+    pub total: Scratch,
+    upward: Scratch,
+}
+
+impl Sums {
+    pub const ZERO: Sums = Sums { total: Scratch::ZERO, upward: Scratch::ZERO };
 }
 
 impl Taps {
@@ -44,7 +55,7 @@ impl Taps {
         }
         // z is the lowest bit of a box's number.
         let column = |tap: &Tap| Column { middle: flatten(tap), slanted: tap.plane + 1 };
-        Taps::Boxes(0, taps.iter().filter(|tap| tap.offset[2] == 0).map(column).collect())
+        Taps::Boxes(taps.iter().filter(|tap| tap.offset[2] == 0).map(column).collect())
     }
 
     /// (A − D) x on a chunk.
@@ -55,31 +66,55 @@ impl Taps {
         planes: &[impl Coefficients],
         x: Span,
         nodes: Range<usize>,
-        sums: &mut Scratch,
+        upcoming: [Upcoming; 2],
+        sums: &mut Sums,
     ) {
         let (first, count) = (nodes.start as isize, nodes.len().div_ceil(S::F32_LANES));
         match self {
-            Taps::Any(taps) => any(simd, taps, planes, x, (first, count), sums),
-            Taps::Boxes(vertical, columns) => boxes(simd, *vertical, columns, planes, x, (first, count), sums),
+            Taps::Any(taps) => any(simd, taps, planes, x, (first, count), &mut sums.total),
+            Taps::Boxes(columns) => boxes(simd, columns, planes, x, (first, count), upcoming, sums),
         }
+    }
+}
+
+/// Coefficients over a chunk.
+pub(super) trait Stream<S: Simd>: Source<S> {
+    /// Starts to load what comes [`LEAD`] nodes after register number `index`.
+    fn prefetch(self, index: usize);
+}
+
+const LEAD: usize = 256;
+
+impl<S: Simd> Stream<S> for Registers<'_, S> {
+    #[inline(always)]
+    fn prefetch(self, index: usize) {
+        prefetch(self.re, index + LEAD / S::F32_LANES);
+        prefetch(self.im, index + LEAD / S::F32_LANES);
+    }
+}
+
+impl<S: Simd> Stream<S> for Words<'_, S> {
+    #[inline(always)]
+    fn prefetch(self, index: usize) {
+        prefetch(self.0, index + LEAD / S::F32_LANES);
     }
 }
 
 /// A plane of coefficients.
 pub(super) trait Coefficients {
-    fn registers<S: Simd>(&self, first: isize, count: usize) -> impl Source<S>;
+    fn registers<S: Simd>(&self, first: isize, count: usize) -> impl Stream<S>;
 }
 
 impl Coefficients for Split {
     #[inline(always)]
-    fn registers<S: Simd>(&self, first: isize, count: usize) -> impl Source<S> {
+    fn registers<S: Simd>(&self, first: isize, count: usize) -> impl Stream<S> {
         Registers::of(Span::of(self), first, count)
     }
 }
 
 impl Coefficients for Arc<Plane<u32>> {
     #[inline(always)]
-    fn registers<S: Simd>(&self, first: isize, count: usize) -> impl Source<S> {
+    fn registers<S: Simd>(&self, first: isize, count: usize) -> impl Stream<S> {
         Words::<S>(&S::as_simd_u32s(self.window(first, count * S::F32_LANES)).0[..count])
     }
 }
@@ -137,19 +172,19 @@ fn any<S: Simd>(
 #[inline(always)]
 fn boxes<S: Simd>(
     simd: S,
-    vertical: usize,
     columns: &[Column],
     planes: &[impl Coefficients],
     x: Span,
     (first, count): (isize, usize),
-    sums: &mut Scratch,
+    upcoming: [Upcoming; 2],
+    Sums { total, upward }: &mut Sums,
 ) {
-    let (wide, zero, mut upward) = (count + 1, Lanes::splat(simd, Complex32::ZERO), Scratch::ZERO);
-    let links = planes[vertical].registers(first - 1, wide);
+    let (wide, zero) = (count + 1, Lanes::splat(simd, Complex32::ZERO));
+    let links = planes[0].registers(first - 1, wide);
     let (here, above) = (Registers::of(x, first, wide), Registers::of(x, first - 1, wide));
-    let (mut own, mut passed) = (sums.registers_mut(0, wide), upward.registers_mut(0, wide));
+    let (mut own, mut passed) = (total.registers_mut(0, wide), upward.registers_mut(0, wide));
     macro_rules! add_columns {
-        ($($column:ident),*) => {{
+        ($($column:ident),*; leading: $($leading:ident),*) => {{
             $(let $column = (
                 planes[$column.middle.plane].registers(first + $column.middle.shift, wide),
                 planes[$column.slanted].registers(first + $column.middle.shift - 1, wide),
@@ -157,6 +192,10 @@ fn boxes<S: Simd>(
                 Registers::of(x, first + $column.middle.offset - 1, wide),
             );)*
             for index in 0..wide {
+                upcoming.iter().for_each(|values| values.prefetch::<S>(index));
+                // The leading columns are the first to come to each plane.
+                links.prefetch(index);
+                $($leading.0.prefetch(index); $leading.1.prefetch(index);)*
                 let link = links.read(simd, index);
                 let mut level = zero;
                 let mut from_above = zero.add_product(simd, link, above.at(index));
@@ -173,8 +212,8 @@ fn boxes<S: Simd>(
         }};
     }
     match columns {
-        [a, b] => add_columns!(a, b),
-        [a, b, c, d, e, f, g, h] => add_columns!(a, b, c, d, e, f, g, h),
+        [a, b] => add_columns!(a, b; leading: b),
+        [a, b, c, d, e, f, g, h] => add_columns!(a, b, c, d, e, f, g, h; leading: e, g, h),
         _ => unreachable!("a grid has two or three dimensions"),
     }
     let from_below = upward.registers(1, count);
