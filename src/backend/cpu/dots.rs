@@ -6,7 +6,8 @@ use num_complex::Complex64;
 use pulp::Simd;
 use rayon::prelude::*;
 
-use super::lanes::{CHUNK, Run, Span, Upcoming, chunks, registers, shares, vectorised};
+use super::lanes::{CHUNK, Run, Span, chunks, registers, shares, vectorised};
+use crate::prefetch::prefetch;
 
 /// vᴴw for each pair (v, w), in one pass over memory.
 pub(super) fn dots(pairs: &[(Span, Span)], nodes: usize) -> Vec<Complex64> {
@@ -20,7 +21,7 @@ vectorised! {
         let mut totals = vec![Complex64::ZERO; pairs.len()];
         for nodes in chunks(nodes) {
             for (total, (v, w)) in totals.iter_mut().zip(pairs) {
-                *total += dot(simd, v.run(&nodes), w.run(&nodes), v.upcoming(nodes.start + CHUNK));
+                *total += dot(simd, v.run(&nodes), w.run(&nodes));
             }
         }
         totals
@@ -28,13 +29,14 @@ vectorised! {
 }
 
 #[inline(always)]
-fn dot<S: Simd>(simd: S, v: Run, w: Run, next: Upcoming) -> Complex64 {
+fn dot<S: Simd>(simd: S, v: Run, w: Run) -> Complex64 {
     let whole = v.re.len() / S::F32_LANES;
     let (v_re, v_im) = (registers::<S>(v.re, whole), registers::<S>(v.im, whole));
     let (w_re, w_im) = (registers::<S>(w.re, whole), registers::<S>(w.im, whole));
     let mut sums = [simd.splat_f32s(0.0); 4];
     for i in 0..whole {
-        next.prefetch::<S>(i);
+        prefetch(v_re, i + CHUNK / S::F32_LANES);
+        prefetch(v_im, i + CHUNK / S::F32_LANES);
         sums[0] = simd.mul_add_e_f32s(v_re[i], w_re[i], sums[0]);
         sums[1] = simd.mul_add_e_f32s(v_im[i], w_im[i], sums[1]);
         sums[2] = simd.mul_add_e_f32s(v_re[i], w_im[i], sums[2]);

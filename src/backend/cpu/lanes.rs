@@ -77,11 +77,11 @@ impl<'a> Span<'a> {
         Run { re: &self.re.0[re..][..length], im: &self.im.0[im..][..length] }
     }
 
-    /// From node `first`, which may lie beyond the span.
+    /// For the chunk at node `first`, which may lie beyond the span. Chunks take turns, each with one part for two.
     #[inline(always)]
     pub fn upcoming(self, first: usize) -> Upcoming {
-        let address = |(values, start): (&[f32], isize)| values.as_ptr().wrapping_offset(first as isize - start);
-        Upcoming([address(self.re), address(self.im)])
+        let (values, start) = if (first / CHUNK).is_multiple_of(2) { self.re } else { self.im };
+        Upcoming(values.as_ptr().wrapping_offset(first as isize - start))
     }
 
     #[inline(always)]
@@ -124,15 +124,13 @@ impl<'a> SpanMut<'a> {
 
 /// Values that will soon be needed. A loop that is busy with arithmetic has them brought from memory meanwhile.
 #[derive(Clone, Copy)]
-pub(super) struct Upcoming([*const f32; 2]);
+pub(super) struct Upcoming(*const f32);
 
 impl Upcoming {
-    /// Starts to load register number `index`.
+    /// Does the share of a chunk's register number `index`.
     #[inline(always)]
     pub fn prefetch<S: Simd>(self, index: usize) {
-        for address in self.0 {
-            prefetch_address(address.wrapping_add(index * S::F32_LANES));
-        }
+        prefetch_address(self.0.wrapping_add(2 * index * S::F32_LANES));
     }
 }
 
@@ -297,12 +295,15 @@ impl<S: Simd> Lanes<S> {
         Lanes { re: simd.sub_f32s(self.re, other.re), im: simd.sub_f32s(self.im, other.im) }
     }
 
-    /// self / divisor, or zero where the divisor is.
+    /// self + factor a / divisor. A zero divisor adds nothing.
     #[inline(always)]
-    pub fn over(self, simd: S, divisor: Self) -> Self {
-        let inverse = simd.div_f32s(simd.splat_f32s(1.0), divisor.add_square(simd, simd.splat_f32s(1e-30)));
-        let product = Self::splat(simd, Complex32::ZERO).add_dot(simd, divisor, self);
-        Lanes { re: simd.mul_f32s(product.re, inverse), im: simd.mul_f32s(product.im, inverse) }
+    pub fn add_quotient(self, simd: S, factor: S::f32s, a: Self, divisor: Self) -> Self {
+        let inverse = simd.div_f32s(factor, divisor.add_square(simd, simd.splat_f32s(1e-30)));
+        let product = Lanes {
+            re: simd.mul_add_e_f32s(divisor.re, a.re, simd.mul_f32s(divisor.im, a.im)),
+            im: simd.negate_mul_add_e_f32s(divisor.im, a.re, simd.mul_f32s(divisor.re, a.im)),
+        };
+        self.add_scaled(simd, inverse, product)
     }
 
     /// The sum over the lanes.

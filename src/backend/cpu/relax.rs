@@ -225,7 +225,7 @@ impl<S: Simd> Chunk<'_, S> {
         let (b, damping) = (Registers::of(self.sweep.b, self.first, self.count), simd.splat_f32s(self.sweep.damping));
         let floor = Lanes::splat(simd, FLOOR.into());
         for i in 0..self.count {
-            self.own.set(i, floor.add_scaled(simd, damping, b.at(i).over(simd, self.diagonal.at(i))));
+            self.own.set(i, floor.add_quotient(simd, damping, b.at(i), self.diagonal.at(i)));
         }
     }
 
@@ -233,9 +233,10 @@ impl<S: Simd> Chunk<'_, S> {
     fn first_term(mut self, simd: S, coupled: impl Source<S>, x: Span) {
         let (b, damping) = (Registers::of(self.sweep.b, self.first, self.count), simd.splat_f32s(self.sweep.damping));
         let (x, floor) = (Registers::of(x, self.first, self.count), Lanes::splat(simd, FLOOR.into()));
+        let undo = simd.splat_f32s(-self.sweep.damping);
         for i in 0..self.count {
-            let jacobi = b.at(i).minus(simd, coupled.read(simd, i)).over(simd, self.diagonal.at(i));
-            self.own.set(i, floor.add_scaled(simd, damping, jacobi.minus(simd, x.at(i))));
+            let (start, rest) = (floor.add_scaled(simd, undo, x.at(i)), b.at(i).minus(simd, coupled.read(simd, i)));
+            self.own.set(i, start.add_quotient(simd, damping, rest, self.diagonal.at(i)));
         }
     }
 
@@ -243,9 +244,16 @@ impl<S: Simd> Chunk<'_, S> {
     fn later_term(mut self, simd: S, coupled: impl Source<S>) {
         let before = Registers::of(self.earlier[self.earlier.len() - 1], self.first, self.count);
         let (keep, damping) = (simd.splat_f32s(1.0 - self.sweep.damping), simd.splat_f32s(-self.sweep.damping));
+        if self.sweep.minimal {
+            let zero = Lanes::splat(simd, Complex32::ZERO);
+            for i in 0..self.count {
+                self.own.set(i, zero.add_quotient(simd, damping, coupled.read(simd, i), self.diagonal.at(i)));
+            }
+            return;
+        }
         for i in 0..self.count {
-            let coupled = coupled.read(simd, i).over(simd, self.diagonal.at(i));
-            self.own.set(i, before.at(i).scaled(simd, keep).add_scaled(simd, damping, coupled));
+            let kept = before.at(i).scaled(simd, keep);
+            self.own.set(i, kept.add_quotient(simd, damping, coupled.read(simd, i), self.diagonal.at(i)));
         }
     }
 
@@ -254,12 +262,12 @@ impl<S: Simd> Chunk<'_, S> {
     fn last_term<const STEPS: usize>(mut self, simd: S, coupled: impl Source<S>) {
         let (zero, keep_residual) = (Lanes::splat(simd, Complex32::ZERO), self.sweep.keep_residual);
         let mut terms = [self.diagonal; STEPS];
-        for step in 0..STEPS {
-            terms[step] = Registers::of(self.earlier[step], self.first, self.count);
+        for (step, term) in terms.iter_mut().enumerate() {
+            *term = Registers::of(self.earlier[step], self.first, self.count);
         }
         let (mut among, mut with_first) = ([[zero; STEPS]; STEPS], [zero; STEPS]);
         for i in 0..self.count {
-            let last = zero.minus(simd, coupled.read(simd, i)).over(simd, self.diagonal.at(i));
+            let last = zero.add_quotient(simd, simd.splat_f32s(-1.0), coupled.read(simd, i), self.diagonal.at(i));
             if keep_residual {
                 self.own.set(i, last);
             }
@@ -277,8 +285,8 @@ impl<S: Simd> Chunk<'_, S> {
             }
         }
         for row in 0..STEPS {
-            for column in row..STEPS {
-                self.gram[row][column] += among[row][column].total(simd);
+            for (column, sum) in among[row].iter().enumerate().skip(row) {
+                self.gram[row][column] += sum.total(simd);
             }
             self.gram[row][STEPS] += with_first[row].total(simd);
         }

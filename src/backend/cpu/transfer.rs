@@ -2,8 +2,9 @@
 
 use rayon::prelude::*;
 
-use super::lanes::vectorised;
+use super::lanes::{CHUNK, OVERRUN, registers, vectorised};
 use crate::grid::Shape;
+use crate::prefetch::prefetch;
 
 /// Slabs of constant x that make a task worth handing to another thread.
 fn slabs_per_task(fine: Shape) -> usize {
@@ -49,23 +50,39 @@ vectorised! {
 /// fine += P coarse.
 pub(super) fn prolong(shape: Shape, coarse: &[f32], fine: &mut [f32]) {
     let slabs = fine.par_chunks_mut(shape.strides()[0]).enumerate().with_min_len(slabs_per_task(shape));
-    let scratch = || vec![0.0; 3 * shape.coarser().strides()[0] + 1];
+    let scratch = || vec![0.0; 3 * shape.coarser().strides()[0] + 1 + 2 * OVERRUN + rows_at_once(shape) * shape.0[2]];
     slabs.for_each_init(scratch, |scratch, (x, fine)| prolong_slab(shape, coarse, x, fine, scratch));
 }
 
+/// Fine rows whose corrections are put end to end, to be added in one long loop.
+fn rows_at_once(fine: Shape) -> usize {
+    CHUNK.div_ceil(fine.0[2])
+}
+
 vectorised! {
-    fn prolong_slab<'a>(_simd, shape: Shape, coarse: &'a [f32], x: usize, fine: &'a mut [f32], scratch: &'a mut [f32]) {
-        let [area, width, _] = shape.coarser().strides();
-        let (slab, rows) = scratch.split_at_mut(area + 1);
+    fn prolong_slab<'a>(simd, shape: Shape, coarse: &'a [f32], x: usize, fine: &'a mut [f32], scratch: &'a mut [f32]) {
+        let ([area, width, _], length) = (shape.coarser().strides(), shape.0[2]);
+        let (slab, rest) = scratch.split_at_mut(area + 1);
+        let (rows, joined) = rest.split_at_mut(2 * area + OVERRUN);
         let (low, high) = (&coarse[x / 2 * area..][..area], &coarse[x.div_ceil(2) * area..][..area]);
         slab.iter_mut().zip(low.iter().zip(high)).for_each(|(out, (low, high))| *out = 0.5 * (low + high));
         // The whole slab is stretched along z as one line. What falls between two rows is not used.
         for (pair, (here, next)) in rows.as_chunks_mut::<2>().0.iter_mut().zip(slab.iter().zip(&slab[1..])) {
             *pair = [*here, 0.5 * (here + next)];
         }
-        for (y, row) in fine.chunks_exact_mut(shape.0[2]).enumerate() {
-            let (low, high) = (&rows[y / 2 * 2 * width..], &rows[y.div_ceil(2) * 2 * width..]);
-            row.iter_mut().zip(low.iter().zip(high)).for_each(|(out, (low, high))| *out += 0.5 * (low + high));
+        let (count, group) = (length.div_ceil(S::F32_LANES), rows_at_once(shape));
+        for (number, fine) in fine.chunks_mut(group * length).enumerate() {
+            for row in 0..fine.len() / length {
+                let y = number * group + row;
+                let low = registers::<S>(&rows[y / 2 * 2 * width..], count);
+                let high = registers::<S>(&rows[y.div_ceil(2) * 2 * width..], count);
+                let out = &mut S::as_mut_simd_f32s(&mut joined[row * length..]).0[..count];
+                for index in 0..count {
+                    prefetch(fine, row * length + index * S::F32_LANES + 2 * CHUNK);
+                    out[index] = simd.add_f32s(low[index], high[index]);
+                }
+            }
+            fine.iter_mut().zip(&*joined).for_each(|(out, twice)| *out += 0.5 * twice);
         }
     }
 }
