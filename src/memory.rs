@@ -1,29 +1,42 @@
 //! Large allocations, and how much room there is for them.
 
-use bytemuck::Zeroable;
+use bytemuck::Pod;
 
 /// A zeroed array that costs nothing until it is written, and is then mapped in huge pages where the system has
 /// them: faulting in 4 KiB pages would take longer than the first pass over the array.
-pub(crate) fn zeros<T: Zeroable>(length: usize) -> Vec<T> {
-    let mut values = bytemuck::zeroed_vec(length);
-    prefer_huge_pages(&mut values);
-    values
-}
-
-#[cfg(target_os = "linux")]
-fn prefer_huge_pages<T>(values: &mut [T]) {
-    const HUGE_PAGE: usize = 2 << 20;
-    let start = values.as_mut_ptr().cast::<u8>();
-    let skip = start.align_offset(HUGE_PAGE);
-    let length = size_of_val(values).saturating_sub(skip) / HUGE_PAGE * HUGE_PAGE;
-    if length > 0 {
-        // SAFETY: the range lies within `values`, and this advice changes no content.
-        unsafe { libc::madvise(start.add(skip).cast(), length, libc::MADV_HUGEPAGE) };
+pub(crate) fn zeros<T: Pod>(length: usize) -> Vec<T> {
+    #[cfg(target_os = "linux")]
+    if let Some(values) = in_fresh_pages(length) {
+        return values;
     }
+    bytemuck::zeroed_vec(length)
 }
 
-#[cfg(not(target_os = "linux"))]
-fn prefer_huge_pages<T>(_: &mut [T]) {}
+/// Asking the allocator for zeros will not do: once a large array has been freed it serves the next from its heap,
+/// and clears all of it at once, on one thread and in small pages.
+#[cfg(target_os = "linux")]
+fn in_fresh_pages<T: Pod>(length: usize) -> Option<Vec<T>> {
+    const HUGE_PAGE: usize = 2 << 20;
+    /// A multiple of every processor's small page.
+    const PAGE: usize = 64 << 10;
+    let bytes = length.checked_mul(size_of::<T>()).filter(|&bytes| bytes >= 2 * HUGE_PAGE)?;
+    let mut values = Vec::<T>::with_capacity(length);
+    let start = values.as_mut_ptr().cast::<u8>();
+    let head = start.addr().next_multiple_of(PAGE) - start.addr();
+    let whole = (bytes - head) / PAGE * PAGE;
+    // SAFETY: all ranges lie within the new allocation. Heap pages that are given back read as zeros afterwards, the
+    // two ends are cleared by hand, and any bytes are a valid `T`.
+    unsafe {
+        if libc::madvise(start.add(head).cast(), whole, libc::MADV_DONTNEED) != 0 {
+            return None;
+        }
+        libc::madvise(start.add(head).cast(), whole, libc::MADV_HUGEPAGE);
+        start.write_bytes(0, head);
+        start.add(head + whole).write_bytes(0, bytes - head - whole);
+        values.set_len(length);
+    }
+    Some(values)
+}
 
 /// The bytes that this process can still take: the least of the free memory, its container's and its own limit.
 pub(crate) fn available() -> u64 {
@@ -56,5 +69,18 @@ pub(crate) fn readable(bytes: f64) -> String {
     match value {
         1000.0.. => format!("{bytes:.1e} bytes"),
         _ => format!("{value:.*} {}", usize::from(power > 0 && value < 10.0), units[power]),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn zeros_are_zero_in_memory_that_was_used() {
+        for length in [3_000_001, 1_500_003, 1_500_003, 1_100_000, 7] {
+            let mut values = super::zeros::<u32>(length);
+            assert!(values.len() == length && values.iter().all(|&value| value == 0));
+            values.fill(u32::MAX);
+            std::hint::black_box(&values);
+        }
     }
 }

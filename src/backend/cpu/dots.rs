@@ -1,4 +1,4 @@
-//! Inner products: in f32 over a chunk, and in f64 from there.
+//! Inner products: in f32 over a piece, and in f64 from there.
 
 use std::ops::Range;
 
@@ -6,8 +6,11 @@ use num_complex::Complex64;
 use pulp::Simd;
 use rayon::prelude::*;
 
-use super::lanes::{CHUNK, Run, Span, chunks, registers, shares, vectorised};
+use super::lanes::{Run, Span, pieces, registers, shares, vectorised};
 use crate::prefetch::prefetch;
+
+/// A piece of every vector, and the next one, fit the first cache.
+const PIECE: usize = 512;
 
 /// vᴴw for each pair (v, w), in one pass over memory.
 pub(super) fn dots(pairs: &[(Span, Span)], nodes: usize) -> Vec<Complex64> {
@@ -19,7 +22,7 @@ pub(super) fn dots(pairs: &[(Span, Span)], nodes: usize) -> Vec<Complex64> {
 vectorised! {
     fn dots_of_share<'a>(simd, pairs: &'a [(Span<'a>, Span<'a>)], nodes: Range<usize>) -> Vec<Complex64> {
         let mut totals = vec![Complex64::ZERO; pairs.len()];
-        for nodes in chunks(nodes) {
+        for nodes in pieces(nodes, PIECE) {
             for (total, (v, w)) in totals.iter_mut().zip(pairs) {
                 *total += dot(simd, v.run(&nodes), w.run(&nodes));
             }
@@ -35,8 +38,8 @@ fn dot<S: Simd>(simd: S, v: Run, w: Run) -> Complex64 {
     let (w_re, w_im) = (registers::<S>(w.re, whole), registers::<S>(w.im, whole));
     let mut sums = [simd.splat_f32s(0.0); 4];
     for i in 0..whole {
-        prefetch(v_re, i + CHUNK / S::F32_LANES);
-        prefetch(v_im, i + CHUNK / S::F32_LANES);
+        prefetch(v_re, i + PIECE / S::F32_LANES);
+        prefetch(v_im, i + PIECE / S::F32_LANES);
         sums[0] = simd.mul_add_e_f32s(v_re[i], w_re[i], sums[0]);
         sums[1] = simd.mul_add_e_f32s(v_im[i], w_im[i], sums[1]);
         sums[2] = simd.mul_add_e_f32s(v_re[i], w_im[i], sums[2]);

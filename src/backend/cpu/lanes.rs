@@ -10,7 +10,7 @@ use crate::prefetch::prefetch_address;
 use crate::stencil::{Plane, Split};
 
 /// Kernels work on this many nodes at a time, so that what one step leaves is in the first cache for the next.
-pub(super) const CHUNK: usize = 512;
+pub(super) const CHUNK: usize = 1024;
 
 /// Kernels may read this far past the nodes that they are asked for: four of the widest registers.
 pub(super) const OVERRUN: usize = 64;
@@ -333,7 +333,7 @@ pub(super) fn pieces(nodes: Range<usize>, size: usize) -> impl Iterator<Item = R
 
 /// `nodes` in shares for threads: a few each, unless they would be too small to be worth handing over.
 pub(super) fn shares(nodes: Range<usize>) -> impl Iterator<Item = Range<usize>> {
-    const LEAST: usize = 8 * CHUNK;
+    const LEAST: usize = 4 * CHUNK;
     let size = nodes.len().div_ceil(4 * rayon::current_num_threads()).max(LEAST);
     pieces(nodes, size.next_multiple_of(CHUNK))
 }

@@ -23,7 +23,7 @@ use crate::backend::{MAX_STEPS, Weights};
 const FLOOR: f32 = 1e-16;
 
 /// How far a sweep advances each term in turn.
-const STRIDE: usize = 4 * CHUNK;
+const STRIDE: usize = 2 * CHUNK;
 
 /// Inner products of t₀ − t₁, …, tₘ₋₁ − tₘ and t₀; the upper triangle.
 type Gram = [[Complex64; MAX_STEPS + 1]; MAX_STEPS + 1];
