@@ -18,6 +18,7 @@ mod options;
 mod precision;
 mod prefetch;
 mod scheme;
+mod simd;
 mod solver;
 mod stencil;
 mod survey;

@@ -11,6 +11,7 @@ use rayon::prelude::*;
 
 use super::{Coupling, Operator, Pattern, Plane, Split};
 use crate::grid::{Offset, Shape, along};
+use crate::simd::widest;
 
 /// The real or the imaginary part of an operator, the diagonal under offset zero.
 type Planes = BTreeMap<Offset, Arc<Plane<f32>>>;
@@ -104,7 +105,7 @@ fn coarsen(planes: &Planes, shape: Shape, midpoint: bool) -> Planes {
         let mut stages = Stages::new(shape, &recipes);
         for slab in 0..parts[0].len() / area {
             let out = parts.iter_mut().map(|part| &mut part[slab * area..][..area]);
-            pulp::Arch::new().dispatch(
+            widest(
                 #[inline(always)]
                 || stages.coarsen(&fine, share * slabs + slab, out),
             );

@@ -9,6 +9,7 @@ use num_complex::Complex32;
 use rayon::prelude::*;
 
 use super::{Coupling, Operator, Plane, Split};
+use crate::simd::widest;
 
 /// Nodes that are worked on at a time, within the first cache.
 const PIECE: usize = 1024;
@@ -34,7 +35,7 @@ impl Operator {
             let mut words = Plane::zeros(shape);
             let pieces = (words.par_chunks_mut(PIECE), exact.re.par_chunks(PIECE), exact.im.par_chunks(PIECE));
             pieces.into_par_iter().for_each(|(words, re, im)| {
-                pulp::Arch::new().dispatch(
+                widest(
                     #[inline(always)]
                     || words.iter_mut().zip(re.iter().zip(im)).for_each(|(word, (&re, &im))| *word = pack(re, im)),
                 );
@@ -48,7 +49,7 @@ impl Operator {
         re.par_chunks_mut(PIECE).zip(im.par_chunks_mut(PIECE)).enumerate().for_each(|(piece, (re, im))| {
             let (start, length) = (piece * PIECE, re.len());
             let (mut lost_re, mut lost_im) = ([0.0; PIECE], [0.0; PIECE]);
-            pulp::Arch::new().dispatch(
+            widest(
                 #[inline(always)]
                 || {
                     for tap in &taps {

@@ -7,6 +7,7 @@ use rayon::prelude::*;
 
 use super::{Coupling, Operator, Split, Tap};
 use crate::precision::{narrow, widen};
+use crate::simd::widest;
 
 /// A right-hand side: the nodes where it is not zero, in rising order, and its values there.
 #[derive(Clone, Debug, Default)]
@@ -163,7 +164,7 @@ impl Block {
             (self.sums.re[index - nodes.start], self.sums.im[index - nodes.start]) = (value.re, value.im);
         }
         let sideways = |tap: &Tap| shape.distance([0, tap.offset[1], tap.offset[2]]);
-        pulp::Arch::new().dispatch(
+        widest(
             #[inline(always)]
             || {
                 for slab in -2..=2 {

@@ -11,7 +11,7 @@ use pulp::Simd;
 use rayon::prelude::*;
 
 use super::lanes::{
-    CHUNK, Lanes, Registers, RegistersMut, Source, Span, SpanMut, Upcoming, Values, chunks, shares, vectorised,
+    CHUNK, Lanes, Registers, RegistersMut, Scratch, Source, Span, SpanMut, Upcoming, Values, chunks, shares, vectorised,
 };
 use super::stencil::{Consumer, Stencil};
 use super::stored::Sums;
@@ -43,12 +43,14 @@ struct Sweep<'a> {
 /// What one thread needs beside the terms.
 struct Workspace {
     sums: Sums,
+    /// The last term, if only its inner products are needed.
+    last: Scratch,
     gram: Gram,
 }
 
 impl Workspace {
     fn new() -> Self {
-        Workspace { sums: Sums::ZERO, gram: NO_GRAM }
+        Workspace { sums: Sums::ZERO, last: Scratch::ZERO, gram: NO_GRAM }
     }
 }
 
@@ -130,18 +132,16 @@ impl Sweep<'_> {
         std::array::from_fn(|i| std::array::from_fn(|j| grams.iter().map(|gram| gram[i][j]).sum()))
     }
 
-    /// What to prefetch while term number `stage` is computed at node `first`: where that term goes on in its next
-    /// turn, and one of the arrays that the first term will then read.
+    /// What to prefetch while term number `stage` is computed at node `first`: one of the arrays that the first term
+    /// reads in its next turn.
     #[inline(always)]
-    fn upcoming(&self, stage: usize, own: Span, first: usize) -> [Upcoming; 2] {
+    fn upcoming(&self, stage: usize, first: usize) -> Upcoming {
         let front = first + stage * self.lag() + STRIDE;
-        let input = match (stage, self.x) {
+        match (stage, self.x) {
             (0, Some(x)) => x.upcoming(front + self.stencil.reach),
             (0 | 1, _) => self.b.upcoming(front),
             _ => Span::of(&self.stencil.diagonal).upcoming(front),
-        };
-        let is_stored = stage < self.steps || self.keep_residual;
-        [input, if is_stored { own.upcoming(first + STRIDE) } else { input }]
+        }
     }
 
     /// How far each term trails the one before.
@@ -179,16 +179,29 @@ vectorised! {
         nodes: Range<usize>,
         workspace: &'a mut Workspace,
     ) {
-        let (Workspace { sums, gram }, mut own) = (workspace, own);
+        let (Workspace { sums, last, gram }, mut own) = (workspace, own);
+        let is_fitted = sweep.minimal && earlier.len() == sweep.steps;
+        let is_stored = earlier.len() < sweep.steps || sweep.keep_residual;
         for nodes in chunks(nodes) {
             let (first, count) = (nodes.start as isize, nodes.len().div_ceil(S::F32_LANES));
             let diagonal = Registers::of(Span::of(&sweep.stencil.diagonal), first, count);
-            let upcoming = sweep.upcoming(earlier.len(), own.shared(), nodes.start);
-            let own = RegistersMut::of(&mut own, nodes.start, count);
-            let chunk = Chunk { sweep, earlier, diagonal, own, gram, first, count };
+            let input = sweep.upcoming(earlier.len(), nodes.start);
+            let upcoming = [input, if is_stored { own.shared().upcoming(nodes.start + STRIDE) } else { input }];
+            let out = if is_stored { RegistersMut::of(&mut own, nodes.start, count) } else { last.registers_mut(0, count) };
+            let chunk = Chunk { sweep, earlier, diagonal, own: out, first, count };
             match earlier.last().or(sweep.x.as_ref()) {
                 Some(&input) => sweep.stencil.feed(simd, input, nodes, upcoming, sums, chunk),
                 None => chunk.first_term_from_zero(simd),
+            }
+            if is_fitted {
+                let last = if is_stored { Registers::of(own.shared(), first, count) } else { last.registers(0, count) };
+                match sweep.steps {
+                    1 => add_products::<S, 1>(simd, earlier, last, first, gram),
+                    2 => add_products::<S, 2>(simd, earlier, last, first, gram),
+                    3 => add_products::<S, 3>(simd, earlier, last, first, gram),
+                    4 => add_products::<S, 4>(simd, earlier, last, first, gram),
+                    _ => add_products::<S, MAX_STEPS>(simd, earlier, last, first, gram),
+                }
             }
         }
     }
@@ -199,7 +212,6 @@ struct Chunk<'a, S: Simd> {
     earlier: &'a [Span<'a>],
     diagonal: Registers<'a, S>,
     own: RegistersMut<'a, S>,
-    gram: &'a mut Gram,
     first: isize,
     count: usize,
 }
@@ -207,14 +219,9 @@ struct Chunk<'a, S: Simd> {
 impl<S: Simd> Consumer<S> for Chunk<'_, S> {
     #[inline(always)]
     fn consume(self, simd: S, coupled: impl Source<S>) {
-        match (self.earlier.len(), self.sweep.x) {
-            (0, Some(x)) => self.first_term(simd, coupled, x),
-            (stage, _) if stage < self.sweep.steps || !self.sweep.minimal => self.later_term(simd, coupled),
-            (1, _) => self.last_term::<1>(simd, coupled),
-            (2, _) => self.last_term::<2>(simd, coupled),
-            (3, _) => self.last_term::<3>(simd, coupled),
-            (4, _) => self.last_term::<4>(simd, coupled),
-            _ => self.last_term::<MAX_STEPS>(simd, coupled),
+        match self.sweep.x.filter(|_| self.earlier.is_empty()) {
+            Some(x) => self.first_term(simd, coupled, x),
+            None => self.later_term(simd, coupled),
         }
     }
 }
@@ -256,40 +263,41 @@ impl<S: Simd> Chunk<'_, S> {
             self.own.set(i, kept.add_quotient(simd, damping, coupled.read(simd, i), self.diagonal.at(i)));
         }
     }
+}
 
-    /// The last of `STEPS` + 1 undamped terms, and the inner products of them all.
-    #[inline(always)]
-    fn last_term<const STEPS: usize>(mut self, simd: S, coupled: impl Source<S>) {
-        let (zero, keep_residual) = (Lanes::splat(simd, Complex32::ZERO), self.sweep.keep_residual);
-        let mut terms = [self.diagonal; STEPS];
-        for (step, term) in terms.iter_mut().enumerate() {
-            *term = Registers::of(self.earlier[step], self.first, self.count);
-        }
-        let (mut among, mut with_first) = ([[zero; STEPS]; STEPS], [zero; STEPS]);
-        for i in 0..self.count {
-            let last = zero.add_quotient(simd, simd.splat_f32s(-1.0), coupled.read(simd, i), self.diagonal.at(i));
-            if keep_residual {
-                self.own.set(i, last);
-            }
-            let mut changes = [zero; STEPS];
-            for step in 0..STEPS {
-                changes[step] =
-                    terms[step].at(i).minus(simd, if step + 1 < STEPS { terms[step + 1].at(i) } else { last });
-            }
-            for row in 0..STEPS {
-                among[row][row].re = changes[row].add_square(simd, among[row][row].re);
-                for column in row + 1..STEPS {
-                    among[row][column] = among[row][column].add_dot(simd, changes[row], changes[column]);
-                }
-                with_first[row] = with_first[row].add_dot(simd, changes[row], terms[0].at(i));
-            }
+/// Adds the inner products of a chunk's `STEPS` + 1 terms to `gram`.
+#[inline(always)]
+fn add_products<S: Simd, const STEPS: usize>(
+    simd: S,
+    earlier: &[Span],
+    last: Registers<S>,
+    first: isize,
+    gram: &mut Gram,
+) {
+    let (zero, count) = (Lanes::splat(simd, Complex32::ZERO), last.re.len());
+    let (mut terms, last) = ([last; STEPS], Registers::<S> { re: last.re, im: &last.im[..count] });
+    for (step, term) in terms.iter_mut().enumerate() {
+        *term = Registers::of(earlier[step], first, count);
+    }
+    let (mut among, mut with_first) = ([[zero; STEPS]; STEPS], [zero; STEPS]);
+    for i in 0..count {
+        let mut changes = [zero; STEPS];
+        for step in 0..STEPS {
+            changes[step] = terms[step].at(i).minus(simd, if step + 1 < STEPS { terms[step + 1] } else { last }.at(i));
         }
         for row in 0..STEPS {
-            for (column, sum) in among[row].iter().enumerate().skip(row) {
-                self.gram[row][column] += sum.total(simd);
+            among[row][row].re = changes[row].add_square(simd, among[row][row].re);
+            for column in row + 1..STEPS {
+                among[row][column] = among[row][column].add_dot(simd, changes[row], changes[column]);
             }
-            self.gram[row][STEPS] += with_first[row].total(simd);
+            with_first[row] = with_first[row].add_dot(simd, changes[row], terms[0].at(i));
         }
+    }
+    for row in 0..STEPS {
+        for (column, sum) in among[row].iter().enumerate().skip(row) {
+            gram[row][column] += sum.total(simd);
+        }
+        gram[row][STEPS] += with_first[row].total(simd);
     }
 }
 

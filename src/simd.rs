@@ -1,0 +1,8 @@
+//! Plain loops, compiled for the processor's widest instructions.
+
+/// Runs `work`, which must be an `#[inline(always)]` closure to gain anything. Its bound matters: a closure that may
+/// be called twice is reached through a shim, which is compiled for the baseline alone.
+#[inline(always)]
+pub(crate) fn widest<R>(work: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(work)
+}
