@@ -129,7 +129,7 @@ pub(crate) trait Backend: Send {
 
     fn relax(&mut self, relaxation: &Relaxation);
 
-    /// A relaxation below level 0 that keeps no residual, and then y = A x. `y` may be its `b`.
+    /// A relaxation that keeps no residual, and then `apply(x, y)`. `y` may be its `b` or its first term.
     fn relax_and_apply(&mut self, relaxation: &Relaxation, y: Vector) {
         self.relax(relaxation);
         self.apply(relaxation.x, y);

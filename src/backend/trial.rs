@@ -115,7 +115,7 @@ impl Trial<'_> {
             self.backend.prolong(source, x);
             self.keep("prolong", x, 0.0)?;
         }
-        for from_zero in [true, false].into_iter().filter(|_| level > 0) {
+        for from_zero in [true, false] {
             let [b, x, terms @ ..] = self.fresh::<4>(level);
             let weights = if from_zero { Weights::Minimal } else { Weights::Damped(0.7) };
             self.backend

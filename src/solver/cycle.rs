@@ -49,7 +49,7 @@ impl Settings {
 
 /// What is wanted of a smoothing beside its x.
 #[derive(Clone, Copy, PartialEq)]
-enum Then {
+pub(super) enum Then {
     Nothing,
     KeepResidual,
     /// A x, in this vector.
@@ -64,11 +64,11 @@ pub(super) struct Preconditioner<'a> {
 impl Preconditioner<'_> {
     /// One cycle on the level of `x`: improves `x` towards A x = b (Treister and Haber, algorithms 1 and 2).
     /// `terms` is scratch.
-    pub fn cycle(&mut self, b: Vector, x: Vector, from_zero: bool, terms: &[Vector]) {
+    fn cycle(&mut self, b: Vector, x: Vector, from_zero: bool, terms: &[Vector]) {
         self.cycle_then(b, x, from_zero, terms, Then::Nothing);
     }
 
-    fn cycle_then(&mut self, b: Vector, x: Vector, from_zero: bool, terms: &[Vector], then: Then) {
+    pub fn cycle_then(&mut self, b: Vector, x: Vector, from_zero: bool, terms: &[Vector], then: Then) {
         let below = x.level + 1;
         if below == self.settings.levels {
             return self.smooth(b, x, from_zero, terms, then);

@@ -2,7 +2,7 @@
 
 use num_complex::{Complex32, Complex64};
 
-use super::cycle::{Preconditioner, Settings};
+use super::cycle::{Preconditioner, Settings, Then};
 use crate::backend::{Backend, Vector};
 use crate::error::Result;
 
@@ -125,8 +125,7 @@ pub(super) fn restart_cycle(
         }
         let terms: Vec<Vector> =
             [w].into_iter().chain((direction(RESTART).index..vectors(settings)).map(fine)).collect();
-        Preconditioner { backend, settings }.cycle(v, z, true, &terms);
-        backend.apply(z, w);
+        Preconditioner { backend, settings }.cycle_then(v, z, true, &terms, Then::Apply(w));
         steps += 1;
         let products = backend.dots(&(0..=steps).map(basis).collect::<Vec<_>>(), w)?;
         let members = products.into_iter().zip(&mut relations).zip(courses.iter_mut());

@@ -12,6 +12,9 @@ use crate::stencil::{Plane, Split};
 /// Kernels work on this many nodes at a time, so that what one step leaves is in the first cache for the next.
 pub(super) const CHUNK: usize = 1024;
 
+/// How far each of the steps that share a sweep over memory advances in its turn.
+pub(super) const STRIDE: usize = 2 * CHUNK;
+
 /// Kernels may read this far past the nodes that they are asked for: four of the widest registers.
 pub(super) const OVERRUN: usize = 64;
 

@@ -8,6 +8,7 @@ mod separable;
 mod stencil;
 mod stored;
 mod transfer;
+mod update;
 
 use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
@@ -16,8 +17,8 @@ use super::least_squares::minimise;
 use super::{Backend, Layout, Relaxation, Vector};
 use crate::error::Result;
 use lanes::Values;
-use relax::Keep;
 use stencil::Stencil;
+use update::Keep;
 
 /// The processor, for reports.
 pub(crate) fn description() -> String {
@@ -135,8 +136,9 @@ impl Backend for Cpu {
     }
 
     fn relax_and_apply(&mut self, relaxation: &Relaxation, y: Vector) {
+        let keep = if y.level == 0 { Keep::Product(&self.system) } else { Keep::Image };
         for_active(&mut self.members, |member| {
-            member.relax(&self.stencils[y.level], relaxation, Keep::Image);
+            member.relax(&self.stencils[y.level], relaxation, keep);
             member.vectors[y.level].swap(relaxation.terms[0].index, y.index);
         });
     }

@@ -11,19 +11,18 @@ use pulp::Simd;
 use rayon::prelude::*;
 
 use super::lanes::{
-    CHUNK, Lanes, Registers, RegistersMut, Scratch, Source, Span, SpanMut, Upcoming, Values, chunks, shares, vectorised,
+    CHUNK, Lanes, Registers, RegistersMut, STRIDE, Scratch, Source, Span, SpanMut, Upcoming, Values, chunks, shares,
+    vectorised,
 };
 use super::stencil::{Consumer, Stencil};
 use super::stored::Sums;
+use super::update::{Keep, Update};
 use crate::backend::least_squares::minimise;
 use crate::backend::{MAX_STEPS, Weights};
 
 /// Added to the first term. A damped wave would otherwise decay into denormal numbers, which are slow, and
 /// right-hand sides have norm 1, so it changes nothing else.
 const FLOOR: f32 = 1e-16;
-
-/// How far a sweep advances each term in turn.
-const STRIDE: usize = 2 * CHUNK;
 
 /// Inner products of t₀ − t₁, …, tₘ₋₁ − tₘ and t₀; the upper triangle.
 type Gram = [[Complex64; MAX_STEPS + 1]; MAX_STEPS + 1];
@@ -54,15 +53,6 @@ impl Workspace {
     }
 }
 
-/// What a relaxation leaves in its first term.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Keep {
-    Nothing,
-    Residual,
-    /// A x, as b minus the residual.
-    Image,
-}
-
 pub(super) fn relax(
     stencil: &Stencil,
     b: &Values,
@@ -71,7 +61,7 @@ pub(super) fn relax(
     weights: Weights,
     keep: Keep,
 ) {
-    let (steps, keep_residual) = (terms.len() - 1, keep != Keep::Nothing);
+    let (steps, keep_residual) = (terms.len() - 1, keep.needs_residual());
     let (damping, minimal) = if let Weights::Damped(damping) = weights { (damping, false) } else { (1.0, true) };
     // Until the update, an x that counts as zero holds the last term. That spares memory and a pass over it.
     let (stored, last) = terms.split_at_mut(steps);
@@ -86,21 +76,16 @@ pub(super) fn relax(
     let padded = || [Complex32::ONE].iter().chain(&y).chain(&[Complex32::ZERO]);
     let residual: Vec<Complex32> = padded().zip(padded().skip(1)).map(|(a, b)| (a - b) / damping).collect();
 
-    let all = 0..x.re.len();
     let (first, later) = terms.split_first_mut().expect("a relaxation has terms");
     let later: Vec<Span> = later.iter().map(Values::span).collect();
-    let update = Update { stencil, later: &later, y: &y, residual: &residual, b: b.span(), keep, from_zero };
-    let (mut x, mut first) = (x.span_mut(), first.span_mut());
-    let tasks: Vec<_> =
-        shares(all).map(|nodes| (x.take_before(nodes.end), first.take_before(nodes.end), nodes)).collect();
-    tasks.into_par_iter().for_each(|(x, first, nodes)| update_share(&update, x, first, nodes));
+    Update { stencil, later: &later, y: &y, residual: &residual, b: b.span(), keep, from_zero }.run(x, first);
 }
 
 impl Sweep<'_> {
     /// Computes the terms. The last is stored only if the residual needs it.
     fn run(&self, terms: &mut [&mut Values]) -> Gram {
         const FITS_THE_CACHE: usize = 1 << 15;
-        let (nodes, lag) = (terms[0].re.len(), self.lag());
+        let (nodes, lag) = (terms[0].re.len(), self.stencil.lag);
         let slabs = rayon::current_num_threads();
         let mut grams = Vec::new();
         let mut seams = Vec::new();
@@ -136,18 +121,12 @@ impl Sweep<'_> {
     /// reads in its next turn.
     #[inline(always)]
     fn upcoming(&self, stage: usize, first: usize) -> Upcoming {
-        let front = first + stage * self.lag() + STRIDE;
+        let front = first + stage * self.stencil.lag + STRIDE;
         match (stage, self.x) {
-            (0, Some(x)) => x.upcoming(front + self.stencil.reach),
+            (0, Some(x)) => x.upcoming(front + self.stencil.lag),
             (0 | 1, _) => self.b.upcoming(front),
             _ => Span::of(&self.stencil.diagonal).upcoming(front),
         }
-    }
-
-    /// How far each term trails the one before.
-    #[inline(always)]
-    fn lag(&self) -> usize {
-        self.stencil.reach.next_multiple_of(CHUNK)
     }
 
     /// All that can be computed of `slab` without its neighbours.
@@ -298,63 +277,5 @@ fn add_products<S: Simd, const STEPS: usize>(
             gram[row][column] += sum.total(simd);
         }
         gram[row][STEPS] += with_first[row].total(simd);
-    }
-}
-
-struct Update<'a> {
-    stencil: &'a Stencil,
-    /// t₁ … tₘ, but from zero tₘ is in x.
-    later: &'a [Span<'a>],
-    y: &'a [Complex32],
-    /// The weights of t₀ … tₘ in D⁻¹ times the residual.
-    residual: &'a [Complex32],
-    b: Span<'a>,
-    keep: Keep,
-    from_zero: bool,
-}
-
-vectorised! {
-    /// Adds the correction to x, and replaces the first term by what is to be kept.
-    fn update_share<'a>(simd, update: &'a Update<'a>, x: SpanMut<'a>, first: SpanMut<'a>, nodes: Range<usize>) {
-        match update.y.len() {
-            1 => update.apply::<S, 1>(simd, x, first, nodes),
-            2 => update.apply::<S, 2>(simd, x, first, nodes),
-            3 => update.apply::<S, 3>(simd, x, first, nodes),
-            4 => update.apply::<S, 4>(simd, x, first, nodes),
-            _ => update.apply::<S, MAX_STEPS>(simd, x, first, nodes),
-        }
-    }
-}
-
-impl Update<'_> {
-    #[inline(always)]
-    fn apply<S: Simd, const STEPS: usize>(&self, simd: S, mut x: SpanMut, mut first: SpanMut, nodes: Range<usize>) {
-        let (start, count) = (nodes.start as isize, nodes.len().div_ceil(S::F32_LANES));
-        let (mut x, mut first) =
-            (RegistersMut::of(&mut x, nodes.start, count), RegistersMut::of(&mut first, nodes.start, count));
-        let (diagonal, zero) =
-            (Registers::of(Span::of(&self.stencil.diagonal), start, count), Lanes::splat(simd, Complex32::ZERO));
-        let (mut later, mut y, mut weights) = ([diagonal; STEPS], [zero; STEPS], [zero; STEPS]);
-        for step in 0..STEPS {
-            later[step] = Registers::of(self.later[step], start, count);
-            (y[step], weights[step]) = (Lanes::splat(simd, self.y[step]), Lanes::splat(simd, self.residual[step + 1]));
-        }
-        let (b, weight_of_first) = (Registers::of(self.b, start, count), Lanes::splat(simd, self.residual[0]));
-        for i in 0..count {
-            let mut new = if self.from_zero { zero } else { x.at(i) }.add_product(simd, y[0], first.at(i));
-            for step in 1..STEPS {
-                new = new.add_product(simd, y[step], later[step - 1].at(i));
-            }
-            if self.keep != Keep::Nothing {
-                let mut sum = zero.add_product(simd, weight_of_first, first.at(i));
-                for step in 0..STEPS {
-                    let term = if step + 1 == STEPS && self.from_zero { x.at(i) } else { later[step].at(i) };
-                    sum = sum.add_product(simd, weights[step], term);
-                }
-                let residual = zero.add_product(simd, diagonal.at(i), sum);
-                first.set(i, if self.keep == Keep::Image { b.at(i).minus(simd, residual) } else { residual });
-            }
-            x.set(i, new);
-        }
     }
 }

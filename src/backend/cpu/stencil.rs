@@ -19,8 +19,8 @@ pub(super) struct Stencil {
     pub shape: Shape,
     pub diagonal: Split,
     form: Form,
-    /// How far a product reads from the nodes that it is asked for.
-    pub reach: usize,
+    /// How far a product reads from the nodes that it is asked for, in whole chunks.
+    pub lag: usize,
 }
 
 enum Form {
@@ -43,13 +43,19 @@ impl Stencil {
             Coupling::Packed(pattern, planes) => Form::Packed(Taps::new(shape, pattern), planes.clone()),
         };
         let reach = operator.taps().iter().map(|tap| shape.distance(tap.offset).unsigned_abs()).max().unwrap_or(0);
-        Stencil { shape, diagonal: operator.diagonal.clone(), form, reach: reach + OVERRUN }
+        Stencil { shape, diagonal: operator.diagonal.clone(), form, lag: (reach + OVERRUN).next_multiple_of(CHUNK) }
     }
 
     /// y = A x.
     pub fn apply(&self, x: &Values, y: &mut Values) {
+        self.apply_on(x, y, shares(0..x.re.len()));
+    }
+
+    /// The same on some ranges of nodes, in rising order.
+    pub fn apply_on(&self, x: &Values, y: &mut Values, ranges: impl Iterator<Item = Range<usize>>) {
         let mut rest = y.span_mut();
-        let tasks: Vec<_> = shares(0..x.re.len()).map(|nodes| (rest.take_before(nodes.end), nodes)).collect();
+        let tasks: Vec<_> =
+            ranges.filter(|nodes| !nodes.is_empty()).map(|nodes| (rest.take_before(nodes.end), nodes)).collect();
         tasks.into_par_iter().for_each(|(y, nodes)| apply(self, x.span(), y, nodes));
     }
 
@@ -100,7 +106,7 @@ vectorised! {
 }
 
 vectorised! {
-    fn apply<'a>(simd, stencil: &'a Stencil, x: Span<'a>, y: SpanMut<'a>, nodes: Range<usize>) {
+    pub(super) fn apply<'a>(simd, stencil: &'a Stencil, x: Span<'a>, y: SpanMut<'a>, nodes: Range<usize>) {
         let (mut y, mut sums) = (y, Sums::ZERO);
         for nodes in chunks(nodes) {
             let (first, count) = (nodes.start as isize, nodes.len().div_ceil(S::F32_LANES));
