@@ -1,16 +1,12 @@
-//! Inner products: in f32 over a piece, and in f64 from there.
+//! Inner products: in f32 over a chunk, and in f64 from there.
 
 use std::ops::Range;
 
-use num_complex::Complex64;
-use pulp::Simd;
+use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
 
-use super::lanes::{Run, Span, pieces, registers, shares, vectorised};
-use crate::prefetch::prefetch;
-
-/// A piece of every vector, and the next one, fit the first cache.
-const PIECE: usize = 512;
+use super::lanes::{Lanes, Registers, Span, chunks, shares, vectorised};
+use crate::precision::widen;
 
 /// vᴴw for each pair (v, w), in one pass over memory.
 pub(super) fn dots(pairs: &[(Span, Span)], nodes: usize) -> Vec<Complex64> {
@@ -20,37 +16,31 @@ pub(super) fn dots(pairs: &[(Span, Span)], nodes: usize) -> Vec<Complex64> {
 }
 
 vectorised! {
+    /// All vectors advance together, a few registers at a time, which keeps many reads from memory in flight.
     fn dots_of_share<'a>(simd, pairs: &'a [(Span<'a>, Span<'a>)], nodes: Range<usize>) -> Vec<Complex64> {
-        let mut totals = vec![Complex64::ZERO; pairs.len()];
-        for nodes in pieces(nodes, PIECE) {
-            for (total, (v, w)) in totals.iter_mut().zip(pairs) {
-                *total += dot(simd, v.run(&nodes), w.run(&nodes));
+        const GROUP: usize = 4;
+        let zero = Lanes::splat(simd, Complex32::ZERO);
+        let (mut totals, mut sums) = (vec![Complex64::ZERO; pairs.len()], Vec::with_capacity(pairs.len()));
+        for nodes in chunks(nodes) {
+            let (first, groups) = (nodes.start as isize, nodes.len() / (GROUP * S::F32_LANES));
+            for &(v, w) in pairs {
+                sums.push((zero, Registers::of(v, first, GROUP * groups), Registers::of(w, first, GROUP * groups)));
+            }
+            for group in 0..groups {
+                for (sum, v, w) in &mut sums {
+                    let (v, w, mut part) = (v.part(GROUP * group, GROUP), w.part(GROUP * group, GROUP), zero);
+                    for i in 0..GROUP {
+                        part = part.add_dot(simd, v.at(i), w.at(i));
+                    }
+                    *sum = sum.plus(simd, part);
+                }
+            }
+            let rest = nodes.start + groups * GROUP * S::F32_LANES..nodes.end;
+            for ((total, (sum, ..)), (v, w)) in totals.iter_mut().zip(sums.drain(..)).zip(pairs) {
+                let (v, w) = (v.run(&rest), w.run(&rest));
+                *total += sum.total(simd) + widen((0..rest.len()).map(|i| v.at(i).conj() * w.at(i)).sum());
             }
         }
         totals
     }
-}
-
-#[inline(always)]
-fn dot<S: Simd>(simd: S, v: Run, w: Run) -> Complex64 {
-    let whole = v.re.len() / S::F32_LANES;
-    let (v_re, v_im) = (registers::<S>(v.re, whole), registers::<S>(v.im, whole));
-    let (w_re, w_im) = (registers::<S>(w.re, whole), registers::<S>(w.im, whole));
-    let mut sums = [simd.splat_f32s(0.0); 4];
-    for i in 0..whole {
-        prefetch(v_re, i + PIECE / S::F32_LANES);
-        prefetch(v_im, i + PIECE / S::F32_LANES);
-        sums[0] = simd.mul_add_e_f32s(v_re[i], w_re[i], sums[0]);
-        sums[1] = simd.mul_add_e_f32s(v_im[i], w_im[i], sums[1]);
-        sums[2] = simd.mul_add_e_f32s(v_re[i], w_im[i], sums[2]);
-        sums[3] = simd.mul_add_e_f32s(v_im[i], w_re[i], sums[3]);
-    }
-    let mut total = num_complex::Complex32::new(
-        simd.reduce_sum_f32s(simd.add_f32s(sums[0], sums[1])),
-        simd.reduce_sum_f32s(simd.sub_f32s(sums[2], sums[3])),
-    );
-    for i in whole * S::F32_LANES..v.re.len() {
-        total += v.at(i).conj() * w.at(i);
-    }
-    crate::precision::widen(total)
 }

@@ -215,6 +215,11 @@ impl<'a, S: Simd> Registers<'a, S> {
     }
 
     #[inline(always)]
+    pub fn part(self, first: usize, count: usize) -> Self {
+        Registers { re: &self.re[first..][..count], im: &self.im[first..][..count] }
+    }
+
+    #[inline(always)]
     pub fn at(self, index: usize) -> Lanes<S> {
         Lanes { re: self.re[index], im: self.im[index] }
     }
