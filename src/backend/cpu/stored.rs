@@ -150,6 +150,7 @@ fn any<S: Simd>(
                 Registers::of(x, first + $tap.offset, count),
             );)*
             for index in 0..count {
+                $($tap.0.prefetch(index);)*
                 let mut sum = if $fresh { Lanes::splat(simd, Complex32::ZERO) } else { sums.at(index) };
                 $(sum = sum.add_product(simd, $tap.0.read(simd, index), $tap.1.at(index));)*
                 sums.set(index, sum);
