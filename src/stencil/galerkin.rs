@@ -194,3 +194,36 @@ fn add_products(planes: &mut Planes, shape: Shape, products: &[[Planes; 3]]) {
         }
     });
 }
+
+#[cfg(test)]
+mod tests {
+    use num_complex::Complex32;
+
+    use crate::backend::reference::Reference;
+    use crate::backend::{Backend, Layout, Level, Vector};
+    use crate::precision::widen;
+    use crate::stencil::{Field, Sparse, samples};
+
+    /// PᵀAP x, a factor at a time, leaves no residual with the coarse operator; twice that leaves itself.
+    #[test]
+    fn the_coarse_operator_is_the_product() {
+        for operator in samples::SHAPES.into_iter().flat_map(samples::operators) {
+            let coarse = operator.coarser();
+            let levels = [&operator, &coarse].map(|operator| Level { operator: operator.clone(), vectors: 2 }).to_vec();
+            let mut backend = Reference::new(&Layout { system: operator, levels, members: 1 });
+            let [[fine, fine_image], [x, image]] = [0, 1].map(|level| [0, 1].map(|index| Vector { level, index }));
+            let field = Field { values: samples::vector(coarse.shape, 1), remainder: Vec::new() };
+            backend.upload(x, 0, &field.values);
+            backend.prolong(x, fine);
+            backend.apply(fine, fine_image);
+            backend.restrict(fine_image, image);
+            let mut product = vec![Complex32::ZERO; coarse.shape.nodes()];
+            backend.download(image, 0, &mut product).unwrap();
+            for factor in [1.0, 2.0] {
+                let b = Sparse::sorted(product.iter().map(|&value| widen(value) * factor).enumerate().collect());
+                let left = coarse.residual_norm(&b, &field) / b.norm() * factor;
+                assert!((left - (factor - 1.0)).abs() < 1e-6, "{:?}: {left}", coarse.shape);
+            }
+        }
+    }
+}
