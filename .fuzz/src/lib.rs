@@ -16,6 +16,8 @@ mod memory;
 mod model;
 #[path = "../../src/options.rs"]
 mod options;
+#[path = "../../src/simd.rs"]
+mod simd;
 
 use std::path::PathBuf;
 

@@ -208,7 +208,7 @@ fn positive(name: &str, samples: ArrayD<f32>, limit: f32) -> Result<(ArrayD<f32>
     // Positive floats are ordered like their bits, with NaNs and negative ones above them all.
     let bounds = |chunk: &[f32]| {
         let bits = chunk.iter().map(|value| value.to_bits());
-        pulp::Arch::new().dispatch(
+        crate::simd::widest(
             #[inline(always)]
             || bits.fold((u32::MAX, 0), |(low, high), bits| (low.min(bits), high.max(bits))).into(),
         )

@@ -142,7 +142,7 @@ pub(crate) fn resample_axis(
     let groups: Vec<_> = rows.chunks(group).map(|rows| transposed(rows, length)).collect();
     blocks.for_each(|(block, out)| {
         out.par_chunks_mut(group * inner).zip(&groups).for_each(|(out, columns)| {
-            pulp::Arch::new().dispatch(
+            crate::simd::widest(
                 #[inline(always)]
                 || scatter(read, block * length * inner, inner, columns, out),
             );

@@ -158,9 +158,16 @@ impl Equation<'_> {
             // In the paper's set-up only the Laplacian sees a face's condition: central advection has a plain mirror.
             let mirrored = self.as_published && advection == Advection::Central && room.contains(&0);
             for (steps, weight) in (-2..=2).zip(difference(advection, slope, room)) {
-                if weight != 0.0 && !mirrored {
+                if weight != 0.0 {
                     let there = if self.form == AdrForm::Divergence { self.slope(node, axis, steps) } else { slope };
-                    line[(steps + 2) as usize].im += omega * weight / h * (slope + there);
+                    let place = if !mirrored {
+                        steps
+                    } else if room[0] == 0 {
+                        1
+                    } else {
+                        -1
+                    };
+                    line[(place + 2) as usize].im += omega * weight / h * (slope + there);
                 }
             }
             // The ghost node beyond a face is its mirror image plus 2h ∂a/∂n.
@@ -215,6 +222,10 @@ impl Equation<'_> {
     /// ∂τ along `axis`, `steps` nodes from `node`; extrapolated to a ghost node.
     fn slope(&self, node: [usize; 3], axis: usize, steps: isize) -> f64 {
         match self.time.grid.shape.neighbour(node, along(axis, steps)) {
+            // An upwind difference that reaches the source needs ∂τ's limit from its own side.
+            Some(other) if other == self.time.source && steps.abs() == 2 => {
+                -steps.signum() as f64 * self.time.factor[self.time.grid.shape.index(other)]
+            }
             Some(other) => self.time.derivatives(other).0[axis],
             None => 2.0 * self.slope(node, axis, 0) - self.slope(node, axis, -steps),
         }

@@ -103,7 +103,7 @@ impl Compact {
         let rows = re.par_chunks_mut(length).zip(im.par_chunks_mut(length)).enumerate();
         let scratch = || [vec![Complex32::ZERO; length], vec![Complex32::ZERO; length]];
         rows.for_each_init(scratch, |[weights, sums], (row, (re, im))| {
-            pulp::Arch::new().dispatch(
+            crate::simd::widest(
                 #[inline(always)]
                 || {
                     self.box_weights(span, [row / shape.0[1], row % shape.0[1]], weights);

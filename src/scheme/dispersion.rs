@@ -60,7 +60,7 @@ impl Series {
         let used = self.0[..TERMS].iter().rposition(|&term| term != 0.0).map_or(0, |last| last + 1);
         values.par_chunks_mut(PIECE).zip(sigmas.par_chunks(PIECE)).with_min_len(8).for_each(|(values, sigmas)| {
             values.fill(Complex32::ZERO);
-            pulp::Arch::new().dispatch(
+            crate::simd::widest(
                 #[inline(always)]
                 || {
                     for &term in self.0[..used].iter().rev() {

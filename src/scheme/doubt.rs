@@ -49,8 +49,8 @@ impl<'a> Doubt<'a> {
         let square = |(index, weight): (usize, f64)| {
             let [velocity, steep, flat] = self.scheme.contrasts(shape.node(index)).map(f64::from);
             let sigma = f64::from(self.scheme.medium.sigma[index].re.abs());
-            // Only the kink along z is restored.
-            weight.abs() * (POINT[0].powi(2) * velocity + POINT[1].powi(2) * sigma * (steep + flat / 16.0))
+            // The kink along z is restored, but not the curvature beside it.
+            weight.abs() * (POINT[0].powi(2) * velocity + POINT[1].powi(2) * sigma * (steep + flat / 1.5))
         };
         probe.entries(shape).map(square).sum::<f64>().sqrt()
     }

@@ -40,8 +40,9 @@ pub(super) fn correction(model: &Model, grid: &Grid, point: Point, mirrored: boo
     };
     let part = (z - first as f64) * PARTS as f64;
     let exact = mass[part as usize] + part.fract() * density(part as usize);
-    // Measured from the point, so that weights that do not quite sum to 1 add nothing.
-    let missed: f64 = sinc_weights(z).map(|(node, weight)| weight * (exact - at_node(node))).sum();
+    // Measured from R's tangent at the point, so that the weights' own small errors add nothing.
+    let tangent = |node: isize| exact + (node as f64 - z) * PARTS as f64 * density(part as usize);
+    let missed: f64 = sinc_weights(z).map(|(node, weight)| weight * (tangent(node) - at_node(node))).sum();
     let least = 0.5 * mass.windows(2).map(|pair| pair[1] - pair[0]).fold(f64::MAX, f64::min) * PARTS as f64;
     let flux = sinc_weights(z - 0.5).flat_map(|(edge, weight)| {
         let weight = missed * weight / (at_node(edge + 1) - at_node(edge)).max(least);

@@ -35,7 +35,7 @@ impl Clear {
 /// What a layer must do.
 pub(crate) struct Demand {
     pub frequency: f64,
-    /// The most that may come back to any point of the model.
+    /// The most that may come back to a point; half as much again to the one corner that a clear face serves worst.
     pub reflection: f64,
     pub clear: Clear,
     /// Whether the top and bottom may send back more of a grazing wave, as a trial has shown to do no harm.
@@ -71,7 +71,13 @@ impl Layer {
                 -least * (range + (gap + 2.0 * width as f64 * spacing * mean).powi(2)).sqrt().im
             };
             let mut width = (4..64).find(|&width| !steps_reflect(width)).unwrap_or(64);
-            let grazing = if axis == 2 && demand.thin { 6.0 } else { 1.0 } * demand.reflection;
+            let grazing = if axis == 2 && demand.thin {
+                3.5
+            } else if gap > 0.0 {
+                1.5
+            } else {
+                1.0
+            } * demand.reflection;
             while decay(width) < -grazing.ln() && width < 1 << 24 {
                 width += width.div_ceil(32);
             }

@@ -118,7 +118,7 @@ impl Medium {
         let (velocities, slowest) = (model.velocities(), model.range[0] as f32);
         let compliance = |start: usize, out: &mut [f32]| {
             let pairs = out.iter_mut().zip(&velocities[start..]);
-            pulp::Arch::new().dispatch(
+            crate::simd::widest(
                 #[inline(always)]
                 || pairs.for_each(|(out, velocity)| *out = (slowest / velocity).powi(2)),
             );

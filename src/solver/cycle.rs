@@ -6,8 +6,24 @@ use crate::options::{Cycle, Smoother};
 /// The K-cycle skips its second step when the first leaves less than this share of the residual.
 const GOOD_ENOUGH: f32 = 0.1;
 
-/// Jacobi's damping. The best for the Laplacian is 0.8 in 2D; the indefinite coarse levels need less.
-const DAMPING: [f32; 2] = [0.8, 0.4];
+pub(crate) const MAX_LEVELS: usize = 12;
+
+/// Jacobi's damping for `operator`: the 0.8 that suits a Laplacian, and less as far as the other entries of a row
+/// outweigh its diagonal, which they do on coarse levels.
+pub(super) fn damping(operator: &crate::stencil::Operator) -> f32 {
+    let (shape, taps) = (operator.shape, operator.taps());
+    let (mut entries, mut worst) = (vec![num_complex::Complex32::ZERO; shape.0[2]], 1.0_f32);
+    for first in (0..shape.nodes()).step_by(shape.0[2]) {
+        let ([x, y, _], mut sums) = (shape.node(first), vec![0.0; shape.0[2]]);
+        for tap in &taps {
+            operator.row(tap, [x, y], &mut entries);
+            sums.iter_mut().zip(&entries).for_each(|(sum, entry)| *sum += entry.norm());
+        }
+        worst =
+            sums.iter().enumerate().map(|(z, sum)| sum / operator.diagonal.at(first + z).norm()).fold(worst, f32::max);
+    }
+    0.8 / (worst * worst)
+}
 
 /// The shape of a multigrid preconditioner. The default is the paper's.
 #[derive(Clone, Copy, Debug)]
@@ -19,11 +35,20 @@ pub(crate) struct Settings {
     pub steps: usize,
     /// Smoothing steps that stand in for a solve on the coarsest level.
     pub coarsest_steps: usize,
+    /// Jacobi's damping on each level. The hierarchy fills it in.
+    pub damping: [f32; MAX_LEVELS],
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Settings { cycle: Cycle::K, smoother: Smoother::Gmres, levels: 5, steps: 2, coarsest_steps: 10 }
+        Settings {
+            cycle: Cycle::K,
+            smoother: Smoother::Gmres,
+            levels: 5,
+            steps: 2,
+            coarsest_steps: 10,
+            damping: [0.0; MAX_LEVELS],
+        }
     }
 }
 
@@ -113,7 +138,7 @@ impl Preconditioner<'_> {
     fn smooth(&mut self, b: Vector, x: Vector, mut from_zero: bool, terms: &[Vector], then: Then) {
         let weights = match self.settings.smoother {
             Smoother::Gmres => Weights::Minimal,
-            Smoother::Jacobi => Weights::Damped(DAMPING[x.level.min(1)]),
+            Smoother::Jacobi => Weights::Damped(self.settings.damping[x.level]),
         };
         let mut left = self.settings.steps_on(x.level);
         while left > 0 {

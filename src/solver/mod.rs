@@ -7,7 +7,7 @@ mod fgmres;
 mod multigrid;
 mod watch;
 
-pub(crate) use cycle::Settings;
+pub(crate) use cycle::{MAX_LEVELS, Settings};
 pub(crate) use direct::Factors;
 pub(crate) use factored::Factored;
 pub(crate) use multigrid::Multigrid;

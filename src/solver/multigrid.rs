@@ -47,6 +47,13 @@ impl Multigrid {
         }
         drop(exact);
         settings.levels = operators.len();
+        if settings.smoother == crate::options::Smoother::Jacobi {
+            settings
+                .damping
+                .iter_mut()
+                .zip(&operators)
+                .for_each(|(damping, operator)| *damping = super::cycle::damping(operator));
+        }
         let vectors = |level| if level == 0 { fgmres::vectors(&settings) } else { settings.vectors_on(level) };
         let levels =
             operators.into_iter().enumerate().map(|(level, operator)| Level { operator, vectors: vectors(level) });

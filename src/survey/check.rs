@@ -2,7 +2,7 @@
 
 use super::Survey;
 use crate::error::{Result, refuse};
-use crate::grid::{Point, triple};
+use crate::grid::{Point, distance, triple};
 use crate::model::Model;
 use crate::options::{Backend, Method, Options, Scheme, Top};
 
@@ -22,7 +22,7 @@ pub(super) fn options(model: &Model, options: &Options) -> Result<()> {
     within("--tolerance", options.tolerance, 1e-12, 0.5, "a relative residual")?;
     within("--shift", options.shift, 0.0, 10.0, "the shift as a share of k²")?;
     within("--blend", options.blend, 0.0, 1.0, "the share of first order")?;
-    within("--levels", count(options.levels), 1.0, 12.0, "a number of levels")?;
+    within("--levels", count(options.levels), 1.0, crate::solver::MAX_LEVELS as f64, "a number of levels")?;
     within("--layer", count(options.layer), if options.paper { 0.0 } else { 4.0 }, 1e5, "a number of nodes")?;
     within("--threads", count(options.threads), 1.0, 4096.0, "a number of threads")?;
     within("--max-cycles", count(options.max_cycles), 1.0, 1e9, "a number of cycles")?;
@@ -131,11 +131,13 @@ pub(super) fn notices(model: &Model, survey: &Survey, receivers: &[Point], top: 
             points.iter().any(|point| point[0] != 0.0)
                 && points.iter().all(|point| point.iter().enumerate().all(|(axis, &x)| x >= 0.0 && holds(axis, x)))
         };
+        // One round point may well be meant, unless it is nearly in the corner.
+        let in_corner = all(&|axis, x| 16.0 * x <= extent[axis]);
         if all(&|axis, x| 1e3 * x <= extent[axis]) {
             notices.push(format!(
                 "the {kind} lie within a thousandth of the model from its corner; if they are in km, give them in metres"
             ));
-        } else if (points.len() > 1 || spacing[0] >= 10.0)
+        } else if (points.len() > 1 || in_corner)
             && spacing[0] >= 4.0
             && all(&|axis, x| x.fract() == 0.0 && x * spacing[axis] <= extent[axis])
         {
@@ -156,6 +158,18 @@ pub(super) fn notices(model: &Model, survey: &Survey, receivers: &[Point], top: 
         );
     }
     notices
+}
+
+/// A notice of receivers so close to a source that a grid of this `spacing` cannot tell them apart from it.
+pub(super) fn near_field(sources: &[Point], receivers: &[Point], spacing: f64) -> Option<String> {
+    let is_near = |source: &Point| receivers.iter().any(|&receiver| distance(*source, receiver) < 3.0 * spacing);
+    super::answer::thinned(sources, 256).iter().any(is_near).then(|| {
+        format!(
+            "receivers within about {:.2e} m of a source are in its near field, which the grid smooths; leave them \
+             out, or raise --ppw",
+            3.0 * spacing
+        )
+    })
 }
 
 /// The options for `what`, which needs a scheme that takes any right-hand side.

@@ -6,7 +6,7 @@ use crate::backend::Machine;
 use crate::error::{Error, Result, refuse};
 use crate::grid::{Grid, Point, Shape, triple};
 use crate::memory::readable;
-use crate::options::{Method, Scheme, Top};
+use crate::options::{Method, Scheme, Smoother, Top};
 use crate::scheme::layer::{Clear, Demand, Layer};
 use crate::scheme::{amplitude, paper};
 use crate::solver::Settings;
@@ -327,8 +327,14 @@ impl Design {
                 let shift = if self.ppw(setting) < 8.0 { 0.5 } else { 0.25 };
                 (Settings { levels, coarsest_steps: 5, ..paper }, shift)
             }
+            // Below that, upwind operators lose the diagonal that Jacobi needs.
+            _ if self.scheme == Scheme::AdrUpwind && options.smoother == Smoother::Jacobi => {
+                (Settings { levels: 3, ..paper }, 0.0)
+            }
             _ => (paper, 0.2),
         };
+        // A smaller shift needs the GMRES smoother.
+        let shift = if options.smoother == Smoother::Jacobi { 0.5 } else { shift };
         let levels = options.levels.unwrap_or(settings.levels);
         (
             Settings { cycle: options.cycle, smoother: options.smoother, levels, ..settings },

@@ -52,6 +52,10 @@ impl<'a> Job<'a> {
         let designs =
             survey.frequencies.iter().map(|&frequency| setting.design(frequency)).collect::<Result<Vec<_>>>()?;
         let mut warnings = check::notices(model, survey, &receivers, options.top());
+        if let Some(coarsest) = designs.iter().filter(|design| design.is_shared()).map(Design::spacing).reduce(f64::max)
+        {
+            warnings.extend(check::near_field(&sources, &receivers, coarsest));
+        }
         let mut frequencies = Vec::new();
         for design in &designs {
             if let (Route::Paper(grid), Top::Free) = (&design.route, options.top())

@@ -23,7 +23,8 @@ use crate::solver::Watch;
 /// hierarchy or its factors between calls.
 ///
 /// A right-hand side is a source density: each sample acts as a point source of its value times the product of the
-/// spacings. So one over that product, on one sample, is the unit source of [`solve`](crate::solve).
+/// spacings. So one over that product, on one sample, is the unit source of [`solve`](crate::solve),
+/// but for the kink that that restores at points within a few nodes of a contrast in density.
 pub struct Solver {
     model: Model,
     options: Options,

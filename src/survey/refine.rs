@@ -128,7 +128,7 @@ impl Setting<'_> {
             }
             let error = gap([&tried, &truth.1]);
             // A short stride, as a section costs little and a needless rung much.
-            match self.finer_variant(design, variant, (error / (SHARE[1] * design.accuracy)).powf(0.8)) {
+            match self.finer_variant(design, variant, (error / (SHARE[1] * design.accuracy)).sqrt()) {
                 Some(finer) => (variant, tried) = (finer, trial(finer)?),
                 None => return Ok((variant, error)),
             }

@@ -21,13 +21,14 @@ fn differences(model: &Model, samples: &[f32], axis: usize, lag: usize) -> [f64;
     let (count, stride) = (model.grid.shape.0[axis], model.grid.shape.strides()[axis]);
     let step = lag * stride;
     // Non-negative floats are ordered like their bits, and a maximum of integers vectorises.
-    let of_run = |run: &[f32]| {
+    #[inline(always)]
+    fn of_run(run: &[f32], step: usize) -> [u32; 2] {
         let triples = run.iter().zip(&run[step..]).zip(&run[2 * step..]);
         triples.fold([0, 0], |[first, second]: [u32; 2], ((a, b), c)| {
             let (before, after) = ((b - a) / b, (c - b) / b);
             [first.max(before.abs().max(after.abs()).to_bits()), second.max((after - before).abs().to_bits())]
         })
-    };
+    }
     let of_block = |block: &[f32]| {
         if count == 2 {
             let first = block.iter().zip(&block[stride..]).map(|(a, b)| ((b - a) / b).abs().to_bits()).max();
@@ -36,7 +37,14 @@ fn differences(model: &Model, samples: &[f32], axis: usize, lag: usize) -> [f64;
         const PIECE: usize = 1 << 16;
         let piece = |start: usize| &block[start..block.len().min(start + PIECE + 2 * step)];
         let pieces = (0..block.len() - 2 * step).into_par_iter().step_by(PIECE);
-        pieces.map(|start| pulp::Arch::new().dispatch(|| of_run(piece(start)))).reduce(|| [0; 2], larger)
+        pieces
+            .map(|start| {
+                crate::simd::widest(
+                    #[inline(always)]
+                    || of_run(piece(start), step),
+                )
+            })
+            .reduce(|| [0; 2], larger)
     };
     samples.par_chunks(count * stride).map(of_block).reduce(|| [0; 2], larger).map(|bits| f32::from_bits(bits).into())
 }

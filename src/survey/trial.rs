@@ -235,23 +235,25 @@ impl Setting<'_> {
         points.extend(request.sampling.map(|_| lattice(self.model, 512)).unwrap_or_default());
         let reach = points.iter().map(|&point| distance(source, point)).fold(0.0, f64::max);
         let wider = Request { points: &points, ..*request };
+        let (first, quiet) = (design.with_spacing(design.spacing() * RUNG * RUNG), |_, _| monitor(0, 1.0));
         let mut coarser =
-            self.values(&design.with_spacing(design.spacing() * RUNG * RUNG), source, &points, monitor)?;
+            self.solve_marched(&first, source, &Request { sampling: None, ..wider }, marches, &quiet)?.values;
+        let focused = |marches: &Marches| marches.last().is_some_and(|time| focuses(self.model, time, reach));
         let mut before = f64::MAX;
         loop {
-            let mut answer = self.solve_marched(&design, source, &wider, marches, monitor)?;
-            if marches.last().is_some_and(|time| focuses(self.model, time, reach)) {
+            if focused(marches) {
                 return Ok(Err("the wavefront focuses".into()));
             }
+            let mut answer = self.solve_marched(&design, source, &wider, marches, monitor)?;
             // The spacings differ by √2, so at second order this is the finer solve's own error.
             let change = difference(self.model, design.frequency, source, &points, [&coarser, &answer.values]);
-            if change <= SHARE * design.accuracy {
+            if change <= SHARE * design.accuracy && !focused(marches) {
                 answer.values.truncate(request.points.len());
                 return Ok(Ok(answer));
             }
             design = design.with_spacing(design.spacing() / (RUNG * RUNG));
             let may_refine = self.forced_spacing(design.frequency).is_none() && self.check_memory(&design).is_ok();
-            if !may_refine || change > (0.7 * before).min(4.0 * design.accuracy) {
+            if !focused(marches) && (!may_refine || change > (0.7 * before).min(4.0 * design.accuracy)) {
                 return Ok(Err(format!("two amplitude grids differ by {}", percent(change))));
             }
             (coarser, before) = (answer.values, change);

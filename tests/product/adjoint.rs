@@ -50,7 +50,8 @@ fn the_adjoint_passes_the_dot_product_test() {
 #[test]
 fn one_sample_is_a_point_source() {
     let (shape, options) = ([41, 23], fixed(&[41, 23], Backend::Cpu));
-    let model = medium(&shape, |_| 0.0);
+    let model = crate::exact::model(&shape, SPACING, |p| if p[1] > 250.0 { 2200.0 } else { 1600.0 });
+    let model = model.with_density(samples(&shape, SPACING, |p| 1000.0 + 0.5 * p[0])).unwrap();
     let survey = Survey::new(vec![5.0], vec![vec![320.0, 760.0]], vec![vec![1400.0, 80.0]]);
     let expected = solve(&model, &survey, &options).unwrap().receivers[[0, 0, 0]];
     let mut source = ArrayD::zeros(&shape[..]);
@@ -75,7 +76,7 @@ fn the_gradient_passes_the_taylor_test() {
         [(&[41, 23][..], Scheme::Compact), (&[41, 23], Scheme::Standard), (&[15, 13, 14], Scheme::Compact)]
     {
         let (survey, mut options) = (experiment(shape), fixed(shape, Backend::Cpu));
-        options.scheme = scheme;
+        (options.scheme, options.tolerance) = (scheme, Some(1e-9));
         let observed = solve(&medium(shape, |p| 0.1 * p[0]), &survey, &options).unwrap().receivers;
         let at = |bump: &dyn Fn(&[f64]) -> f64| {
             misfit_gradient(&medium(shape, bump), &survey, observed.view(), &options, &mut ()).unwrap()
@@ -86,11 +87,12 @@ fn the_gradient_passes_the_taylor_test() {
             let bump = |p: &[f64]| (-(distance(p, centre) / 200.0).powi(2)).exp();
             let position = |index: &[usize]| index.iter().map(|&i| i as f64 * SPACING).collect::<Vec<_>>();
             let slope: f64 = start.gradient.indexed_iter().map(|(index, g)| g * bump(&position(index.slice()))).sum();
-            let [back, half, whole] = [-8.0, 8.0, 16.0].map(|step| at(&|p| step * bump(p)).misfit - start.misfit);
+            let [far_back, back, half, whole] =
+                [-16.0, -8.0, 8.0, 16.0].map(|step| at(&|p| step * bump(p)).misfit - start.misfit);
+            let differenced = (8.0 * (half - back) - (whole - far_back)) / 96.0;
             assert!(
-                ((half - back) / (16.0 * slope) - 1.0).abs() < 3e-3,
-                "{shape:?} {scheme} at {centre:?}: {}",
-                (half - back) / (16.0 * slope)
+                (differenced / slope - 1.0).abs() < 3e-3,
+                "{shape:?} {scheme} at {centre:?}: {differenced} for {slope}"
             );
             let order = ((whole - 16.0 * slope) / (half - 8.0 * slope)).log2();
             assert!((1.8..2.2).contains(&order), "{shape:?} {scheme} at {centre:?}: order {order}");

@@ -44,8 +44,8 @@ fn reflectors_take_the_compact_scheme() {
 fn a_lens_and_a_channel_fail_their_trial() {
     let lens = |p: &[f64]| 2500.0 - 600.0 * (-(distance(p, &[3000.0, 4000.0, 2000.0]) / 1200.0).powi(2)).exp();
     let channel = |p: &[f64]| 2500.0 - 600.0 * (-((p[1] - 4000.0) / 1200.0).powi(2)).exp();
-    let survey = survey(12.0, &[300.0, 4000.0, 2000.0], &[6000.0, 3500.0, 1500.0], &[8000.0, 4500.0, 2500.0], 0.0);
-    let options = options(|o| (o.accuracy, o.memory) = (0.05, Some(700_000_000)));
+    let survey = survey(8.0, &[300.0, 4000.0, 2000.0], &[6000.0, 3500.0, 1500.0], &[8000.0, 4500.0, 2500.0], 0.0);
+    let options = options(|o| (o.accuracy, o.memory) = (0.05, Some(500_000_000)));
     for model in [model(&[161, 161, 81], 50.0, lens), model(&[161, 161, 81], 50.0, channel)] {
         let job = Job::new(&model, &survey, &options).unwrap();
         assert_eq!(job.plan().frequencies[0].scheme, Scheme::AdrUpwind);
