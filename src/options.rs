@@ -120,7 +120,7 @@ choice! {
         /// 2∇τ·∇a + (Δτ)a.
         #[default]
         Laplacian = "laplacian",
-        /// ∇τ·∇a + ∇·(a∇τ), which needs no second derivative of τ.
+        /// ∇τ·∇a + ∇·(a∇τ), which needs no second derivative of τ₁.
         Divergence = "divergence",
     }
 }

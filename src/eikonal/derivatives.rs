@@ -22,13 +22,21 @@ impl TravelTime {
         self.offset(node).1 * self.factor[self.grid.shape.index(node)]
     }
 
-    /// ∇τ and Δτ. At the source ∇τ is zero, and Δτ₀ is its mean over the cell.
+    /// τ₁Δτ₀. At the source Δτ₀ is its mean over the cell.
+    pub fn spreading(&self, node: [usize; 3]) -> f64 {
+        let (shape, distance) = (self.grid.shape, self.offset(node).1);
+        let curvature =
+            if distance > 0.0 { (shape.dimension() - 1) as f64 / distance } else { self.mean_curvature_of_cell() };
+        self.factor[shape.index(node)] * curvature
+    }
+
+    /// ∇τ and Δτ. At the source ∇τ is zero.
     #[inline]
     pub fn derivatives(&self, node: [usize; 3]) -> ([f64; 3], f64) {
         let shape = self.grid.shape;
         let (factor, (offset, distance)) = (self.factor[shape.index(node)], self.offset(node));
         if node == self.source {
-            return ([0.0; 3], factor * self.mean_curvature_of_cell());
+            return ([0.0; 3], self.spreading(node));
         }
         let inverse = distance.recip();
         let (mut gradient, mut laplacian) = ([0.0; 3], factor * (shape.dimension() - 1) as f64 * inverse);

@@ -138,7 +138,7 @@ impl Equation<'_> {
         let misfit = gradient.iter().map(|g| g * g).sum::<f64>() - slowness * slowness;
         let eikonal = if node == self.time.source { 0.0 } else { misfit };
         let mut diagonal = omega * omega * Complex64::new(eikonal, f64::from(self.loss[index]) * slowness * slowness);
-        let spreading = if self.form == AdrForm::Laplacian { omega * laplacian } else { 0.0 };
+        let spreading = omega * if self.form == AdrForm::Laplacian { laplacian } else { self.time.spreading(node) };
         let to_neighbours = if self.as_published { spreading / (2 * grid.shape.dimension()) as f64 } else { 0.0 };
         diagonal.im += if self.as_published { 0.0 } else { spreading };
         // ∇τ turns round within a node of the source, so there is no upwind side there.
@@ -159,7 +159,8 @@ impl Equation<'_> {
             let mirrored = self.as_published && advection == Advection::Central && room.contains(&0);
             for (steps, weight) in (-2..=2).zip(difference(advection, slope, room)) {
                 if weight != 0.0 {
-                    let there = if self.form == AdrForm::Divergence { self.slope(node, axis, steps) } else { slope };
+                    let there =
+                        slope + if self.form == AdrForm::Divergence { self.bending(node, axis, steps) } else { 0.0 };
                     let place = if !mirrored {
                         steps
                     } else if room[0] == 0 {
@@ -200,9 +201,8 @@ impl Equation<'_> {
             return Complex64::ZERO;
         }
         let ((offset, r), power) = (self.time.offset(node), (grid.shape.dimension() - 1) as f64 / 2.0);
-        let turning = if self.form == AdrForm::Divergence { self.time.factor[grid.shape.index(node)] } else { 0.0 };
         let radial: f64 = (0..3).map(|axis| gradient[axis] * offset[axis] / r).sum();
-        let mut error = Complex64::new(power * (1.0 - power) / (r * r), 2.0 * omega * power * (radial - turning) / r);
+        let mut error = Complex64::new(power * (1.0 - power) / (r * r), 2.0 * omega * power * radial / r);
         for &axis in grid.shape.axes() {
             let (h, x) = (grid.spacing[axis], offset[axis]);
             let weights = difference(advection, gradient[axis], [node[axis], grid.shape.0[axis] - 1 - node[axis]]);
@@ -211,23 +211,24 @@ impl Equation<'_> {
                     let moved = x + f64::from(steps) * h;
                     let inverse = (r * r - x * x + moved * moved).sqrt().recip();
                     let ratio = if power == 1.0 { r * inverse } else { (r * inverse).sqrt() };
-                    let speed = 2.0 * gradient[axis] + turning * (moved * inverse - x / r);
-                    error += Complex64::new(second / (h * h), omega * weight / h * speed) * ratio;
+                    error += Complex64::new(second / (h * h), 2.0 * omega * weight / h * gradient[axis]) * ratio;
                 }
             }
         }
         error * share
     }
 
-    /// ∂τ along `axis`, `steps` nodes from `node`; extrapolated to a ghost node.
-    fn slope(&self, node: [usize; 3], axis: usize, steps: isize) -> f64 {
-        match self.time.grid.shape.neighbour(node, along(axis, steps)) {
-            // An upwind difference that reaches the source needs ∂τ's limit from its own side.
-            Some(other) if other == self.time.source && steps.abs() == 2 => {
-                -steps.signum() as f64 * self.time.factor[self.time.grid.shape.index(other)]
-            }
-            Some(other) => self.time.derivatives(other).0[axis],
-            None => 2.0 * self.slope(node, axis, 0) - self.slope(node, axis, -steps),
+    /// How much ∂τ along `axis` changes over `steps` nodes, beyond what τ₁ ∂τ₀ does: that part is singular, and the
+    /// divergence form takes it exactly, as τ₁Δτ₀. It is extrapolated to a ghost node.
+    fn bending(&self, node: [usize; 3], axis: usize, steps: isize) -> f64 {
+        let (time, shape) = (self.time, self.time.grid.shape);
+        let smooth = |at: [usize; 3]| {
+            let (offset, r) = time.offset(at);
+            time.derivatives(at).0[axis] - time.factor[shape.index(node)] * offset[axis] / r.max(f64::MIN_POSITIVE)
+        };
+        match shape.neighbour(node, along(axis, steps)) {
+            Some(other) => smooth(other) - smooth(node),
+            None => -self.bending(node, axis, -steps),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! An estimate of the compact scheme's error at contrasts.
 //!
 //! The low-passed model scatters correctly to first order in the contrast. What is left acts like a false thin bed
-//! of strength proportional to |∇σ|² on every interface. How much that matters depends on the waves: little for one
+//! on every interface, in proportion to |∇σ|² and to σ's shortest waves. How much that matters depends on the waves: little for one
 //! reflection, a lot for a wave that a layer guides. So the bed is put in as a source, and its field is the estimate.
 //! Sources and receivers on a contrast add an error of their own. docs/accuracy.md gives the calibration.
 
@@ -15,7 +15,10 @@ use crate::precision::widen;
 use crate::stencil::Sparse;
 
 /// A false bed's change of σ, per |∇σ|² and per σ |∇ ln ρ|².
-const BED: [f32; 2] = [0.01, 0.02];
+const BED: [f32; 2] = [0.007, 0.02];
+
+/// The share of σ's shortest waves that the low-pass gets wrong.
+const SHORTEST: f32 = 0.13;
 
 /// A point's relative error, per |∇σ| and per kh |∇ ln ρ|.
 const POINT: [f64; 2] = [0.035, 0.05];
@@ -32,8 +35,11 @@ impl<'a> Doubt<'a> {
         let strength = |index: usize| {
             let (node, sigma) = (shape.node(index), medium.sigma[index].re.abs());
             let [velocity, density @ ..] = scheme.contrasts(node);
-            let strength = BED[0] * velocity + BED[1] * sigma * density.iter().sum::<f32>();
-            (strength > 1e-7 * sigma).then(|| (index, scheme.volume(node) * medium.buoyancy(index) * strength))
+            // The two are at right angles, so that they never cancel.
+            let bed = BED[0] * velocity + BED[1] * sigma * density.iter().sum::<f32>();
+            let strength = Complex32::new(bed, SHORTEST * scheme.shortest_waves(node));
+            (strength.l1_norm() > 1e-6 * sigma)
+                .then(|| (index, scheme.volume(node) * medium.buoyancy(index) * strength))
         };
         Doubt { scheme, beds: (0..shape.nodes()).into_par_iter().with_min_len(1 << 12).filter_map(strength).collect() }
     }
@@ -65,6 +71,19 @@ impl<'a> Doubt<'a> {
 }
 
 impl Compact {
+    /// σ through a filter that passes only waves of about two nodes.
+    fn shortest_waves(&self, node: [usize; 3]) -> f32 {
+        let (shape, index) = (self.grid.shape, self.grid.shape.index(node));
+        let along = |&axis: &usize| {
+            let at = |steps: isize| {
+                let other = (node[axis] as isize + steps).unsigned_abs().min(shape.0[axis] - 1);
+                self.medium.sigma[index + other * shape.strides()[axis] - node[axis] * shape.strides()[axis]].re
+            };
+            (20.0 * at(0) - 15.0 * (at(1) + at(-1)) + 6.0 * (at(2) + at(-2)) - at(3) - at(-3)) / 64.0
+        };
+        shape.axes().iter().map(along).sum()
+    }
+
     /// |∇σ|², and |∇ ln ρ|² across and along z, in units of the spacing.
     fn contrasts(&self, node: [usize; 3]) -> [f32; 3] {
         let (shape, medium, mut sums) = (self.grid.shape, &self.medium, [0.0; 3]);

@@ -24,7 +24,7 @@ use crate::solver::Monitor;
 const STEP: [f64; 2] = [1.25, 1.05];
 
 /// The share of the accuracy that contrasts may take, by the estimate in 2D and by the sections in 3D.
-const SHARE: [f64; 2] = [0.75, 0.95];
+const SHARE: [f64; 2] = [0.85, 0.95];
 
 /// The most that the first grid is refined.
 const FINEST: f64 = 4.0;

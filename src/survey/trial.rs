@@ -22,8 +22,8 @@ use crate::model::Model;
 use crate::options::{Backend, Method, Options, Scheme};
 use crate::solver::Monitor;
 
-/// The share of the accuracy that a trial's error may take. The rest is for what it does not see.
-const SHARE: f64 = 0.6;
+/// The share of the accuracy that a trial's error may take. In 3D the error is up to 1.3 times its section's.
+const SHARE: f64 = 0.7;
 
 /// The most nodes of a trial's direct solve. A larger one is tried at a lower frequency.
 const LARGEST: f64 = 1.5e6;
@@ -130,7 +130,7 @@ impl Setting<'_> {
                 break;
             }
             let error = error(&finer, &truth)?.hypot(lost);
-            if error > 0.85 * finding.error && error > SHARE * design.accuracy {
+            if error > 0.95 * finding.error && error > SHARE * design.accuracy {
                 break;
             }
             finding = Finding { spacing: finer.spacing(), error };

@@ -76,7 +76,7 @@ fn the_gradient_passes_the_taylor_test() {
         [(&[41, 23][..], Scheme::Compact), (&[41, 23], Scheme::Standard), (&[15, 13, 14], Scheme::Compact)]
     {
         let (survey, mut options) = (experiment(shape), fixed(shape, Backend::Cpu));
-        (options.scheme, options.tolerance) = (scheme, Some(1e-9));
+        options.scheme = scheme;
         let observed = solve(&medium(shape, |p| 0.1 * p[0]), &survey, &options).unwrap().receivers;
         let at = |bump: &dyn Fn(&[f64]) -> f64| {
             misfit_gradient(&medium(shape, bump), &survey, observed.view(), &options, &mut ()).unwrap()
@@ -84,7 +84,8 @@ fn the_gradient_passes_the_taylor_test() {
         let start = at(&|_| 0.0);
         let corner: Vec<f64> = shape.iter().map(|&n| (n - 1) as f64 * SPACING).collect();
         for centre in [&survey.sources[0], &corner] {
-            let bump = |p: &[f64]| (-(distance(p, centre) / 200.0).powi(2)).exp();
+            // It ends, as a tail would be lost in the rounding of the velocities.
+            let bump = |p: &[f64]| (1.0 - (distance(p, centre) / 350.0).powi(2)).max(0.0).powi(2);
             let position = |index: &[usize]| index.iter().map(|&i| i as f64 * SPACING).collect::<Vec<_>>();
             let slope: f64 = start.gradient.indexed_iter().map(|(index, g)| g * bump(&position(index.slice()))).sum();
             let [far_back, back, half, whole] =

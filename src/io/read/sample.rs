@@ -202,7 +202,7 @@ fn vectorised<T: Real, const N: usize>(
     values: &mut [T],
     value: impl Fn([u8; N]) -> f64,
 ) {
-    pulp::Arch::new().dispatch(
+    crate::simd::widest(
         #[inline(always)]
         || each(bytes, order, values, value),
     );

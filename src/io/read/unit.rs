@@ -52,7 +52,7 @@ impl Unit {
         fn apply(values: &mut [f32], velocity: impl Fn(f32) -> f32 + Sync) {
             let convert = |value: &mut f32| *value = if is_valid(*value) { velocity(*value) } else { *value };
             values.par_chunks_mut(1 << 16).for_each(|chunk| {
-                pulp::Arch::new().dispatch(
+                crate::simd::widest(
                     #[inline(always)]
                     || chunk.iter_mut().for_each(convert),
                 );
