@@ -24,7 +24,7 @@ use crate::solver::Monitor;
 const STEP: [f64; 2] = [1.25, 1.05];
 
 /// The share of the accuracy that contrasts may take, by the estimate in 2D and by the sections in 3D.
-const SHARE: [f64; 2] = [0.85, 0.95];
+const SHARE: f64 = 0.95;
 
 /// The most that the first grid is refined.
 const FINEST: f64 = 4.0;
@@ -128,7 +128,7 @@ impl Setting<'_> {
             }
             let error = gap([&tried, &truth.1]);
             // A short stride, as a section costs little and a needless rung much.
-            match self.finer_variant(design, variant, (error / (SHARE[1] * design.accuracy)).sqrt()) {
+            match self.finer_variant(design, variant, (error / (SHARE * design.accuracy)).sqrt()) {
                 Some(finer) => (variant, tried) = (finer, trial(finer)?),
                 None => return Ok((variant, error)),
             }
@@ -194,7 +194,7 @@ impl Setting<'_> {
                 monitor,
                 &mut |member, mut answer| {
                     let (index, converged) = (indices[member], answer.report.converged);
-                    let excess = answer.indicator.filter(|_| converged).unwrap_or(0.0) / (SHARE[0] * design.accuracy);
+                    let excess = answer.indicator.filter(|_| converged).unwrap_or(0.0) / (SHARE * design.accuracy);
                     if let Some(finer) = self.finer_variant(design, variant, excess) {
                         groups.entry(finer).or_default().push(index);
                         return Ok(());
