@@ -56,7 +56,7 @@ impl<'a> Doubt<'a> {
             let [velocity, steep, flat] = self.scheme.contrasts(shape.node(index)).map(f64::from);
             let sigma = f64::from(self.scheme.medium.sigma[index].re.abs());
             // The kink along z is restored, but not the curvature beside it.
-            weight.abs() * (POINT[0].powi(2) * velocity + POINT[1].powi(2) * sigma * (steep + flat / 1.5))
+            weight.abs() * (POINT[0].powi(2) * velocity + POINT[1].powi(2) * sigma * (4.0 * steep + flat))
         };
         probe.entries(shape).map(square).sum::<f64>().sqrt()
     }
