@@ -54,7 +54,8 @@ def test_one_gradient_after_another_leaves_the_scheduler_without_errors(client: 
 def test_warnings_are_those_of_the_whole_survey(client: Client) -> None:
     # Alone, the first source would look as if it were in km, and the first frequency as if it were in kHz.
     survey = SURVEY | {"frequencies": [0.1, 7], "sources": [(0.5, 0.1), (700, 50)]}
-    assert eikohelm.solve(layers(), SPACING, **survey, client=client).report["warnings"] == []
+    (only,) = eikohelm.solve(layers(), SPACING, **survey, client=client).report["warnings"]
+    assert "near field" in only
     with pytest.warns(UserWarning, match="too few"):
         eikohelm.misfit_gradient(layers(), SPACING, **SURVEY, observed=np.zeros((2, 3, 13)), ppw=2.6, client=client)
 
