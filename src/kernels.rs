@@ -10,7 +10,7 @@ use crate::grid::Shape;
 use crate::model::Model;
 use crate::options::Top;
 use crate::scheme::{Shared, compact::Compact, layer::Layer};
-use crate::solver::Factors;
+use crate::solver::{Bundle, Factors};
 use crate::stencil::samples;
 
 /// Takes a kernel's name, the size of its work, and a call that runs it once.
@@ -65,10 +65,10 @@ pub fn direct(model: &Model, frequency: f64, visit: Visit) {
     let factors = factor();
     for count in [1, 8] {
         let sides: Vec<_> = (0..count).map(|seed| samples::vector(system.shape, seed)).collect();
-        let mut solutions = sides.clone();
+        let mut bundle = Bundle::new(&factors, sides.len());
         visit(&format!("substitution of {count}"), count * system.shape.nodes(), &mut || {
-            solutions.clone_from(&sides);
-            factors.solve(&mut solutions);
+            bundle.set_dense(&sides);
+            factors.solve(&mut bundle);
         });
     }
 }

@@ -12,7 +12,6 @@ use super::compact::Compact;
 use super::points::Probe;
 use crate::grid::along;
 use crate::precision::widen;
-use crate::stencil::Sparse;
 
 /// A false bed's change of σ, per |∇σ|² and per σ |∇ ln ρ|².
 const BED: [f32; 2] = [0.007, 0.02];
@@ -25,8 +24,8 @@ const POINT: [f64; 2] = [0.035, 0.05];
 
 pub(crate) struct Doubt<'a> {
     scheme: &'a Compact,
-    /// The nodes with a false bed, and its strength.
-    beds: Vec<(usize, Complex32)>,
+    /// The false bed's strength at each node. Times a solution, it is the source whose field estimates the error.
+    pub beds: Vec<Complex32>,
 }
 
 impl<'a> Doubt<'a> {
@@ -38,15 +37,9 @@ impl<'a> Doubt<'a> {
             // The two are at right angles, so that they never cancel.
             let bed = BED[0] * velocity + BED[1] * sigma * density.iter().sum::<f32>();
             let strength = Complex32::new(bed, SHORTEST * scheme.shortest_waves(node));
-            (strength.l1_norm() > 1e-6 * sigma)
-                .then(|| (index, scheme.volume(node) * medium.buoyancy(index) * strength))
+            scheme.volume(node) * medium.buoyancy(index) * strength * f32::from(strength.l1_norm() > 1e-6 * sigma)
         };
-        Doubt { scheme, beds: (0..shape.nodes()).into_par_iter().with_min_len(1 << 12).filter_map(strength).collect() }
-    }
-
-    /// The source whose field estimates the error of `solution`. It is empty in a uniform medium.
-    pub fn source(&self, solution: &[Complex32]) -> Sparse {
-        Sparse::sorted(self.beds.iter().map(|&(index, strength)| (index, widen(strength * solution[index]))).collect())
+        Doubt { scheme, beds: (0..shape.nodes()).into_par_iter().with_min_len(1 << 12).map(strength).collect() }
     }
 
     /// The relative error of a source or receiver with these weights.
@@ -62,10 +55,10 @@ impl<'a> Doubt<'a> {
     }
 
     /// Reads a solution as u.
-    pub fn read(&self, probe: &Probe, solution: &[Complex32]) -> Complex64 {
+    pub fn read(&self, probe: &Probe, solution: impl Fn(usize) -> Complex32) -> Complex64 {
         probe
             .entries(self.scheme.grid.shape)
-            .map(|(index, w)| widen(solution[index] * self.scheme.gain[index]) * w)
+            .map(|(index, w)| widen(solution(index) * self.scheme.gain[index]) * w)
             .sum()
     }
 }

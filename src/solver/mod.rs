@@ -8,7 +8,7 @@ mod multigrid;
 mod watch;
 
 pub(crate) use cycle::{MAX_LEVELS, Settings};
-pub(crate) use direct::Factors;
+pub(crate) use direct::{Bundle, Factors};
 pub(crate) use factored::Factored;
 pub(crate) use multigrid::Multigrid;
 pub(crate) use watch::Watch;

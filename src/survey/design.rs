@@ -346,8 +346,8 @@ impl Design {
     pub fn tolerance(&self, setting: &Setting) -> f64 {
         setting.options.tolerance.unwrap_or(match (&self.route, self.scheme, self.method) {
             (Route::Paper(_), ..) | (_, Scheme::AdrCentral, _) => 1e-5,
-            (.., Method::Direct) => self.accuracy / 20.0,
-            (Route::Amplitude { .. }, ..) => self.accuracy / 10.0,
+            // The factors' rounding leaves an error of about half its residual.
+(.., Method::Direct) | (Route::Amplitude { .. }, ..) => self.accuracy / 10.0,
             _ => self.accuracy / 4.0,
         })
     }

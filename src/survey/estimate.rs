@@ -22,6 +22,8 @@ pub(super) struct Estimator<'a> {
     pub doubt: Doubt<'a>,
     /// The wanted points, and points throughout the model.
     groups: [Group; 2],
+    /// All that their probes read.
+    pub nodes: Vec<usize>,
 }
 
 impl<'a> Estimator<'a> {
@@ -30,16 +32,17 @@ impl<'a> Estimator<'a> {
             let probes = points.par_iter().map(|&point| Probe::cubic(scheme.grid(), point));
             Group { probes: probes.map(|probe| (probe.clone(), doubt.at(&probe))).collect(), points }
         });
-        Estimator { model, scheme, doubt, groups }
+        let entries = groups.iter().flat_map(|group| &group.probes).flat_map(|(probe, _)| probe.entries(scheme.grid().shape));
+        Estimator { model, scheme, doubt, nodes: entries.map(|entry| entry.0).collect(), groups }
     }
 
     /// The larger of the groups' errors, from a solution and the field of its doubt.
-    pub fn estimate(&self, frequency: f64, source: Point, [solution, error]: [&[Complex32]; 2]) -> f64 {
+    pub fn estimate(&self, frequency: f64, source: Point, solution: &[Complex32], error: impl Fn(usize) -> Complex32) -> f64 {
         let at_source = self.doubt.at(&Probe::cubic(self.scheme.grid(), source));
         let of_group = |Group { points, probes }: &Group| {
             let read = |(probe, own): &(Probe, f64)| {
-                let value = self.doubt.read(probe, solution);
-                (value, value + self.doubt.read(probe, error).norm().hypot(own * value.norm()))
+                let value = self.doubt.read(probe, |node| solution[node]);
+                (value, value + self.doubt.read(probe, &error).norm().hypot(own * value.norm()))
             };
             let (values, spoiled): (Vec<Complex64>, Vec<Complex64>) = probes.iter().map(read).unzip();
             difference(self.model, frequency, source, points, [&spoiled, &values])

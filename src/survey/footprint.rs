@@ -44,6 +44,8 @@ pub(super) fn members(setting: &Setting, design: &Design, sources: usize) -> usi
         (_, Machine::Cpu) if nodes < 2e5 * rayon::current_num_threads() as f64 => rayon::current_num_threads(),
         _ => 1,
     };
-    let even = sources.div_ceil(sources.div_ceil(wanted).max(1));
-    (2..=even).rev().find(|&members| bytes(setting, design, members) <= setting.memory).unwrap_or(1)
+    // A direct solver's lanes are best filled, and an iteration's batches best even.
+ let even = sources.div_ceil(sources.div_ceil(wanted).max(1));
+ let most = if design.method == Method::Direct { wanted.min(sources) } else { even };
+    (2..=most).rev().find(|&members| bytes(setting, design, members) <= setting.memory).unwrap_or(1)
 }

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use num_complex::Complex32;
+use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
 
 use super::answer::{Answer, Gauges, Request};
@@ -13,11 +13,15 @@ use crate::backend::GpuCounts;
 use crate::error::Result;
 use crate::grid::Point;
 use crate::options::{Method, Scheme};
+use crate::precision::widen;
 use crate::scheme::Shared;
 use crate::scheme::compact::Compact;
 use crate::scheme::paper::Paper;
 use crate::solver::{Factored, Monitor, Multigrid, Outcome, Problem, Stop, Watch};
 use crate::stencil::{Operator, Sparse};
+
+/// The value of a member's field at a node.
+type Fields<'a> = Box<dyn Fn(usize, usize) -> Complex32 + Sync + 'a>;
 
 enum Solver {
     Direct(Factored),
@@ -41,7 +45,7 @@ impl Engine {
     ) -> Result<Self> {
         let (system, members) = (scheme.system(), footprint::members(setting, design, sides));
         let solver = match design.method {
-            Method::Direct => Solver::Direct(Factored::new(system, monitor)?),
+            Method::Direct => Solver::Direct(Factored::new(system, members, monitor)?),
             _ => Solver::Multigrid(Self::multigrid(setting, design, scheme, system, members)?),
         };
         Ok(Engine { solver, members })
@@ -59,21 +63,29 @@ impl Engine {
         Multigrid::new(&setting.machine, system, shifted, settings, members)
     }
 
-    /// Solutions that are right to a digit.
-    fn solve_roughly(
+    /// What the estimator's false beds scatter of the fields that `solve` has just given, right to a digit at its nodes.
+    fn scatter(
         &mut self,
-        setting: &Setting,
-        design: &Design,
-        sides: Vec<Sparse>,
+        outcomes: &[Outcome],
+        estimator: &Estimator,
+        max_cycles: usize,
         monitor: Monitor,
-    ) -> Result<Vec<Vec<Complex32>>> {
+    ) -> Result<Fields<'_>> {
+ let weights = &estimator.doubt.beds;
         match &mut self.solver {
-            Solver::Direct(factored) => Ok(factored.solve_once(&sides)),
+            Solver::Direct(factored) => {
+                let bundle = factored.scatter(outcomes, weights, &estimator.nodes);
+                Ok(Box::new(|member, node| bundle.at(member, node)))
+            }
             Solver::Multigrid(multigrid) => {
-                let stop = Stop { tolerance: 0.03, max_cycles: design.max_cycles(setting), watch: None };
-                let outcomes = multigrid.solve(sides.into_iter().map(Problem::from).collect(), &stop, monitor)?;
+                let side = |outcome: &Outcome| {
+                    let products = weights.iter().zip(&outcome.field.values).map(|(w, value)| widen(w * value));
+                    Sparse::sorted(products.enumerate().filter(|entry| entry.1 != Complex64::ZERO).collect()).into()
+                };
+                let stop = Stop { tolerance: 0.03, max_cycles, watch: None };
+                let scattered = multigrid.solve(outcomes.par_iter().map(side).collect(), &stop, monitor)?;
                 multigrid.take_counts();
-                Ok(outcomes.into_iter().map(|outcome| outcome.field.values).collect())
+                Ok(Box::new(move |member, node| scattered[member].field.values[node]))
             }
         }
     }
@@ -156,11 +168,10 @@ impl Setting<'_> {
             let (outcomes, gpu) = engine.solve((self, design, scheme), sides, watch, monitor)?;
             let mut indicators = vec![None; batch.len()];
             if let Some(estimator) = &estimator {
-                let sides = outcomes.par_iter().map(|outcome| estimator.doubt.source(&outcome.field.values)).collect();
-                let errors = engine.solve_roughly(self, design, sides, monitor)?;
+                let errors = engine.scatter(&outcomes, estimator, design.max_cycles(self), monitor)?;
                 let estimate = |member: usize| {
-                    let fields = [&outcomes[member].field.values[..], &errors[member]];
-                    Some(estimator.estimate(design.frequency, batch[member], fields))
+                    let (solution, error) = (&outcomes[member].field.values, |node| errors(member, node));
+                    Some(estimator.estimate(design.frequency, batch[member], solution, error))
                 };
                 indicators = (0..batch.len()).into_par_iter().map(estimate).collect();
             }

@@ -4,6 +4,7 @@
 //! A region with its edges held fixed can resonate, and then no order of its own pivots is stable. So a pivot that
 //! is small against its column is delayed: it joins the parent's front, whose region has other resonances.
 
+mod bundle;
 mod dense;
 mod dissection;
 mod entries;
@@ -18,17 +19,16 @@ use num_complex::Complex32;
 
 use crate::grid::Shape;
 use crate::stencil::Operator;
+pub(crate) use bundle::Bundle;
 use dissection::{Costs, Region};
 use entries::{Entries, STEPS};
 use factor::{Factorization, MARGIN};
 use lanes::Block;
-use substitute::Substitution;
 use tree::{Branch, Front, HUGE_PAGE, Pivot};
 
 /// The factors of an operator. They and their solutions are the same for any number of threads.
 pub(crate) struct Factors {
     root: Branch,
-    nodes: usize,
     /// They are those of the operator times this.
     scale: f32,
 }
@@ -57,14 +57,15 @@ impl Factors {
     pub fn new(operator: &Operator, keep_going: &(dyn Fn() -> bool + Sync)) -> Option<Factors> {
         let entries = Entries::new(operator);
         let root = Factorization { entries: &entries, keep_going }.run(forks())?;
-        Some(Factors { root, nodes: operator.shape.nodes(), scale: entries.scale })
+        Some(Factors { root, scale: entries.scale })
     }
 
     /// Replaces each right-hand side by its solution. Eight cost little more than one, and sparse ones half as much
     /// as dense ones.
-    pub fn solve(&self, vectors: &mut [Vec<Complex32>]) {
-        if !vectors.is_empty() {
-            Substitution::new(vectors, self.nodes, self.scale).run(&self.root);
+    pub fn solve(&self, bundle: &mut Bundle) {
+        if !bundle.units.is_empty() {
+            bundle.all_rows().substitute(&self.root);
+            bundle.units.iter_mut().for_each(|unit| *unit *= self.scale);
         }
     }
 }

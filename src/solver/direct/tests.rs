@@ -5,11 +5,11 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use num_complex::{Complex32, Complex64};
 
-use super::Factors;
 use super::dense::{Elimination, Triangle};
 use super::dissection::{Costs, Region};
 use super::lanes::{Portable, Vectors, vectorized};
 use super::tree::Branch;
+use super::{Bundle, Factors};
 use crate::grid::Shape;
 use crate::stencil::samples::{noise, operators, vector};
 use crate::stencil::{Coupling, Field, Operator, Pattern, Sparse, Split};
@@ -54,12 +54,19 @@ fn point(shape: Shape, index: usize) -> Vec<Complex32> {
 }
 
 fn sparse(b: &[Complex32]) -> Sparse {
-    Sparse::new(b.iter().map(|b| Complex64::new(b.re.into(), b.im.into())).enumerate().collect())
+    Sparse::new(b.iter().map(|b| Complex64::new(b.re.into(), b.im.into())).enumerate().filter(|b| b.1 != Complex64::ZERO).collect())
 }
 
 fn residual(operator: &Operator, b: &[Complex32], x: &[Complex32]) -> f64 {
     let b = sparse(b);
     operator.residual_norm(&b, &Field { values: x.to_vec(), remainder: Vec::new() }) / b.norm()
+}
+
+fn solve(factors: &Factors, vectors: &mut [Vec<Complex32>]) {
+    let mut bundle = Bundle::new(factors, vectors.len());
+    bundle.set_dense(vectors);
+    factors.solve(&mut bundle);
+    vectors.swap_with_slice(&mut bundle.vectors());
 }
 
 fn factor(operator: &Operator) -> Factors {
@@ -71,7 +78,7 @@ fn refine(operator: &Operator, b: &[Complex32], passes: usize) -> Vec<f64> {
     let (factors, b, mut x) = (factor(operator), sparse(b), Field::default());
     let pass = |_| {
         let mut correction = [operator.residual(&b, &x, 1.0)];
-        factors.solve(&mut correction);
+        solve(&factors, &mut correction);
         x.add(std::mem::take(&mut correction[0]), 1.0);
         operator.residual_norm(&b, &x) / b.norm()
     };
@@ -106,7 +113,13 @@ fn solves_any_number_of_sparse_dense_and_zero_vectors_of_any_size() {
         };
         let given: Vec<_> = (0..count).map(right_side).collect();
         let mut solved = given.clone();
-        factors.solve(&mut solved);
+        solve(&factors, &mut solved);
+        // A bundle that was used before leaves nothing in the rows that a sparse side skips.
+        let mut bundle = Bundle::new(&factors, given.len());
+        bundle.set_dense(&solved);
+        bundle.set_sparse(&given.iter().map(|b| sparse(b)).collect::<Vec<_>>());
+        factors.solve(&mut bundle);
+        assert_eq!(bundle.vectors(), solved);
         for (number, (b, x)) in given.iter().zip(&solved).enumerate() {
             let good = if number % 12 == 7 { x == b } else { residual(&operator, b, x) < 1e-4 };
             assert!(good, "vector {number} of {count}: {}", residual(&operator, b, x));
@@ -146,7 +159,7 @@ fn a_singular_operator_gives_finite_values() {
     let diagonal = Split::from_fn(shape, |[x, _, _]| f32::from(x == 3).into());
     let coupling = Coupling::Stored(Pattern::edges(shape), vec![zero; 2]);
     let mut vectors = [vector(shape, 2)];
-    factor(&Operator { shape, diagonal, coupling }).solve(&mut vectors);
+    solve(&factor(&Operator { shape, diagonal, coupling }), &mut vectors);
     assert!(vectors[0].iter().all(|value| value.is_finite()));
 }
 
@@ -157,7 +170,7 @@ fn threads_do_not_change_the_answer() {
     let [alone, shared] = [1, 7].map(|threads| {
         let mut vectors = [vector(shape, 5)];
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-        pool.install(|| factor(&operator).solve(&mut vectors));
+        pool.install(|| solve(&factor(&operator), &mut vectors));
         vectors
     });
     assert!(alone == shared);

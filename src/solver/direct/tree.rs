@@ -17,6 +17,24 @@ pub(super) struct Branch {
     pub forks: Option<Box<[Branch; 2]>>,
 }
 
+impl Branch {
+    /// The pivots in it and in its forks.
+    pub fn rows(&self) -> usize {
+        self.pivots.len() + self.forks.as_deref().map_or(0, |[first, second]| first.rows() + second.rows())
+    }
+
+    /// Appends the nodes of those, in the order of elimination.
+    pub fn list_nodes(&self, nodes: &mut Vec<usize>) {
+        self.forks.as_deref().into_iter().flatten().for_each(|fork| fork.list_nodes(nodes));
+        nodes.extend(self.pivots.iter().map(|pivot| pivot.node));
+    }
+
+    /// Something for each level of its fronts. Halves are nearly equal, so the tree is nearly balanced.
+    pub fn levels<T: Clone + Default>(&self) -> Vec<T> {
+        vec![T::default(); self.fronts.len().ilog2() as usize + 3]
+    }
+}
+
 /// The ranges are in its branch's arrays.
 pub(super) struct Front {
     pub rows: usize,
@@ -62,6 +80,10 @@ impl Columns {
         bytemuck::cast_slice(&self.floats[self.skip..][blocks.start * FLOATS..blocks.end * FLOATS])
     }
 
+    pub fn get_mut(&mut self, blocks: Range<usize>) -> &mut [Block] {
+        bytemuck::cast_slice_mut(&mut self.floats[self.skip..][blocks.start * FLOATS..blocks.end * FLOATS])
+    }
+
     /// Appends `count` blocks, for the caller to fill.
     pub fn grow(&mut self, count: usize) -> (Range<usize>, &mut [Block]) {
         let (start, end) = (self.length, self.length + count);
@@ -71,6 +93,6 @@ impl Columns {
             *self = larger;
         }
         self.length = end;
-        (start..end, bytemuck::cast_slice_mut(&mut self.floats[self.skip..][start * FLOATS..end * FLOATS]))
+        (start..end, self.get_mut(start..end))
     }
 }
