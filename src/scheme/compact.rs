@@ -30,6 +30,7 @@ use crate::stencil::{Coupling, Operator, Pattern, Plane, Sparse, Split};
 pub(crate) struct Compact {
     pub(super) grid: Grid,
     top: Top,
+    layer: Layer,
     pub(super) medium: Medium,
     pub(super) dispersion: &'static Dispersion,
     pub(super) pattern: Pattern,
@@ -54,14 +55,15 @@ impl Compact {
             let edges = (1..count).map(|node| narrow(stretch(node as f64 - 0.5).inv())).chain([Complex32::ZERO]);
             [(0..count).map(|node| narrow(stretch(node as f64))).collect::<Vec<_>>(), edges.collect()]
         });
-        if top != Top::Absorbing {
-            factors[2][0][0] *= 0.5;
+        // The outermost nodes lie on a wall or on the top, and have half a cell.
+        for &axis in grid.shape.axes() {
+            [0, grid.shape.0[axis] - 1].into_iter().for_each(|node| factors[axis][0][node] *= 0.5);
         }
         let medium = Medium::new(model, &grid, top, TAU * frequency);
         let (dispersion, pattern): (&Dispersion, _) =
             if standard { (&STANDARD, Pattern::edges(grid.shape)) } else { (&COMPACT, Pattern::boxes(grid.shape)) };
         let gain = dispersion.gains(&medium.sigma);
-        Compact { grid, top, medium, dispersion, pattern, factors, gain }
+        Compact { grid, top, layer: *layer, medium, dispersion, pattern, factors, gain }
     }
 
     /// The kinds of box, nodes first.
@@ -119,6 +121,23 @@ impl Compact {
             );
         });
         [re, im]
+    }
+
+    /// Adds what the layer's outer walls absorb.
+    fn add_walls(&self, [re, im]: &mut [Plane<f32>; 2]) {
+        let shape = self.grid.shape;
+        for (axis, side) in shape.axes().iter().flat_map(|&axis| [(axis, 0), (axis, 1)]) {
+            let Some(admittance) = self.layer.wall(axis, side) else { continue };
+            let (mut wall, end) = (shape, side * (shape.0[axis] - 1));
+            wall.0[axis] = 1;
+            let per_volume = Complex32::new(0.0, admittance as f32) / self.factors[axis][0][end];
+            for mut node in wall.iter() {
+                node[axis] = end;
+                let index = shape.index(node);
+                let term = per_volume * self.volume(node) * self.medium.buoyancy(index);
+                (re[index], im[index]) = (re[index] + term.re, im[index] + term.im);
+            }
+        }
     }
 
     fn nodal(&self, order: usize, values: &mut [Complex32]) {
@@ -222,6 +241,7 @@ impl Shared for Compact {
                 ends.iter_mut().zip(edges).for_each(|(ends, edges)| expand(shape, axis, ends, edges));
             }
         }
+        self.add_walls(&mut planes[0]);
         if self.top == Top::Free {
             // The top nodes stay in the grid, coupled to nothing and without a source.
             for plane in planes[1..].as_flattened_mut() {

@@ -10,7 +10,7 @@ use crate::options::Top;
 
 /// The coordinate is stretched by 1 + strength e^{−iπ/3} (3t² − 2t³) at the share t of the way through. The real part
 /// shortens the waves that graze the layer, and the imaginary part damps them. The profile levels off because the
-/// greatest stretch is what slows multigrid.
+/// greatest stretch is what slows multigrid. The outer wall absorbs too: see [`admittance`].
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Layer {
     /// Nodes, as `[axis][start or end]`.
@@ -56,29 +56,20 @@ impl Layer {
         Self::with(model, top, strength, |axis, side| {
             let velocities = if demand.steady { coarse_range(model) } else { model.face_ranges[axis][side] };
             let [greatest, least] = velocities.map(|velocity| TAU * demand.frequency / velocity);
-            let steps_reflect = |width: usize| {
-                let phases = (0..4).map(|part| spacing * (greatest + (least - greatest) * f64::from(part) / 3.0));
-                phases.map(|phase| head_on_reflection(strength, width, phase.min(2.5))).any(|r| r > demand.reflection)
-            };
-            // The outer wall's image of a source lies twice the layer's complex thickness behind the face. Its wave
-            // is damped least on the longest way along the face.
+            let phases = [0.0, 1.0, 2.0, 3.0].map(|part| spacing * (greatest + (least - greatest) * part / 3.0));
             let (clear, across) = (demand.clear.0, (0..3).filter(|&other| other != axis));
             let shortened = |other: usize| if clear[other] == [true; 2] { 1.0 - CLEAR } else { 1.0 };
-            let range = across.map(|other| (shortened(other) * extent[other]).powi(2)).sum::<f64>();
-            let gap = if clear[axis][side] { CLEAR * extent[axis] } else { 0.0 };
-            let decay = |width: usize| {
-                let mean = 1.0 + full_stretch(strength) / 2.0;
-                -least * (range + (gap + 2.0 * width as f64 * spacing * mean).powi(2)).sqrt().im
-            };
+            let range = across.map(|other| (shortened(other) * extent[other]).powi(2)).sum::<f64>().sqrt() / spacing;
+            let gap = if clear[axis][side] { CLEAR * extent[axis] / spacing } else { 0.0 };
+            let head_on = demand.reflection * if gap > 0.0 { 1.5 } else { 1.0 };
+            let oblique = if axis == 2 && demand.thin { [3.5, 7.0][side] * demand.reflection } else { head_on };
+
+            let steps_reflect =
+                |width: usize| phases.iter().any(|phase| head_on_reflection(strength, width, phase.min(2.5)) > head_on);
+            let wall_reflects =
+                |width: usize| phases.iter().any(|&phase| wall_reflection(strength, width, phase, [gap, range]) > oblique);
             let mut width = (4..64).find(|&width| !steps_reflect(width)).unwrap_or(64);
-            let grazing = if axis == 2 && demand.thin {
-                3.5
-            } else if gap > 0.0 {
-                1.5
-            } else {
-                1.0
-            } * demand.reflection;
-            while decay(width) < -grazing.ln() && width < 1 << 24 {
+            while wall_reflects(width) && width < 1 << 24 {
                 width += width.div_ceil(32);
             }
             width
@@ -108,6 +99,11 @@ impl Layer {
         grid
     }
 
+    /// The admittance of the wall behind a face, unless that has no layer.
+    pub fn wall(&self, axis: usize, side: usize) -> Option<f64> {
+        Some(self.widths[axis][side]).filter(|&width| width > 0).map(|width| admittance(self.strength, width))
+    }
+
     /// The stretch at `x`, in nodes, on an axis of `count` nodes.
     pub fn stretch(&self, axis: usize, count: usize, x: f64) -> Complex64 {
         let depth = |width: usize, room: f64| if width == 0 { 0.0 } else { (1.0 - room / width as f64).max(0.0) };
@@ -126,12 +122,31 @@ fn full_stretch(strength: f64) -> Complex64 {
     strength * Complex64::new(0.5, -0.75_f64.sqrt())
 }
 
+/// β in the outer wall's condition h ∂u/∂n + iβu = 0, which absorbs a wave whose phase advances by β a node across
+/// the face. The layer itself damps those that advance faster, so the best β follows from it, whatever the medium.
+fn admittance(strength: f64, width: usize) -> f64 {
+    (3.3 / (strength * width as f64)).min(1.0)
+}
+
+/// The most that the wall sends back to a point on the face within `range` of a source `gap` before it, both in nodes.
+/// The source's image lies twice the layer's complex thickness behind the face.
+fn wall_reflection(strength: f64, width: usize, phase: f64, [gap, range]: [f64; 2]) -> f64 {
+    let (depth, wall) = (gap + width as f64 * (2.0 + full_stretch(strength)), admittance(strength, width));
+    let at = |offset: f64| {
+        let path = (offset * offset + depth * depth).sqrt();
+        let across = phase * depth / path;
+        ((across - wall) / (across + wall)).norm() * (phase * path.im).exp()
+    };
+    (0..=8).map(|part| at(range * f64::from(part) / 8.0)).fold(0.0, f64::max)
+}
+
 /// What the discrete layer sends back of a wave that meets it head on with this `phase` a node. The wave is followed
-/// inwards from the rigid outer wall.
+/// inwards from the outer wall, whose node has half a cell.
 fn head_on_reflection(strength: f64, width: usize, phase: f64) -> f64 {
-    let (mut value, mut flux) = (Complex64::ONE, Complex64::ZERO);
+    let square = 2.0 - 2.0 * phase.cos();
+let (mut value, mut flux) = (Complex64::ONE, -Complex64::I * admittance(strength, width) - 0.5 * square * stretch(strength, 1.0));
     for node in (0..=width).rev().map(|node| node as f64) {
-        flux += (2.0 - 2.0 * phase.cos()) * stretch(strength, node / width as f64) * value;
+        flux += square * stretch(strength, node / width as f64) * value;
         value -= flux * stretch(strength, (node - 0.5) / width as f64);
     }
     let next = value + flux;

@@ -31,8 +31,10 @@ pub(crate) struct Settings {
     pub cycle: Cycle,
     pub smoother: Smoother,
     pub levels: usize,
-    /// Smoothing steps before and after the coarse correction on the finest level. Each level below takes one more.
+    /// Smoothing steps before and after the coarse correction on the finest level. Level l takes l + 2 if that is more.
     pub steps: usize,
+    /// Whether the finest level smooths with the [collapsed](crate::stencil::Operator::collapsed) operator.
+    pub collapse: bool,
     /// Smoothing steps that stand in for a solve on the coarsest level.
     pub coarsest_steps: usize,
     /// Jacobi's damping on each level. The hierarchy fills it in.
@@ -46,6 +48,7 @@ impl Default for Settings {
             smoother: Smoother::Gmres,
             levels: 5,
             steps: 2,
+collapse: false,
             coarsest_steps: 10,
             damping: [0.0; MAX_LEVELS],
         }
@@ -54,7 +57,7 @@ impl Default for Settings {
 
 impl Settings {
     fn steps_on(&self, level: usize) -> usize {
-        if level + 1 == self.levels { self.coarsest_steps } else { self.steps + level }
+        if level + 1 == self.levels { self.coarsest_steps } else { self.steps.max(level + 2) }
     }
 
     /// The scratch vectors that smoothing needs on `level`.

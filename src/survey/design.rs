@@ -324,8 +324,10 @@ impl Design {
             Route::Wave { .. } => {
                 // A level is of use while it has about one node per wavelength.
                 let levels = self.ppw(setting).log2().round().clamp(2.0, 6.0) as usize + 1;
-                let shift = if self.ppw(setting) < 8.0 { 0.5 } else { 0.25 };
-                (Settings { levels, coarsest_steps: 5, ..paper }, shift)
+                // Under a shift, seven points smooth nearly as well as 27, so it pays to take a step more with them.
+let collapse = setting.model.dimension() == 3 && self.scheme == Scheme::Compact && options.smoother == Smoother::Gmres;
+let (steps, shift) = if collapse { (3, 0.4) } else { (2, 0.5) };
+                (Settings { levels, steps, collapse, coarsest_steps: 5, ..paper }, if self.ppw(setting) < 8.0 { shift } else { 0.25 })
             }
             // Below that, upwind operators lose the diagonal that Jacobi needs.
             _ if self.scheme == Scheme::AdrUpwind && options.smoother == Smoother::Jacobi => {

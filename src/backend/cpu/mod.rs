@@ -5,6 +5,7 @@ mod dots;
 mod lanes;
 mod relax;
 mod separable;
+mod star;
 mod stencil;
 mod stored;
 mod transfer;

@@ -10,9 +10,10 @@ use super::lanes::{
     CHUNK, Lanes, OVERRUN, Registers, RegistersMut, Source, Span, SpanMut, Upcoming, Values, chunks, shares, vectorised,
 };
 use super::separable::Rows;
+use super::star::Star;
 use super::stored::{Sums, Taps};
 use crate::grid::Shape;
-use crate::stencil::{Coupling, Operator, Plane, Split};
+use crate::stencil::{Coupling, Operator, Pattern, Plane, Split};
 
 /// An operator, arranged for the kernels.
 pub(super) struct Stencil {
@@ -25,6 +26,7 @@ pub(super) struct Stencil {
 
 enum Form {
     Separable(Rows),
+    Star(Star),
     Stored(Taps, Vec<Split>),
     Packed(Taps, Vec<Arc<Plane<u32>>>),
 }
@@ -40,6 +42,7 @@ impl Stencil {
         let form = match &operator.coupling {
             Coupling::Separable(tables) => Form::Separable(Rows::new(shape, tables)),
             Coupling::Stored(pattern, planes) => Form::Stored(Taps::new(shape, pattern), planes.clone()),
+Coupling::Packed(pattern, planes) if shape.dimension() == 3 && *pattern == Pattern::edges(shape) => Form::Star(Star::new(shape, planes)),
             Coupling::Packed(pattern, planes) => Form::Packed(Taps::new(shape, pattern), planes.clone()),
         };
         let reach = operator.taps().iter().map(|tap| shape.distance(tap.offset).unsigned_abs()).max().unwrap_or(0);
@@ -75,6 +78,7 @@ impl Stencil {
             Form::Separable(rows) if nodes.start + count * S::F32_LANES <= rows.alike_until(nodes.start) => {
                 consumer.consume(simd, Prefetching(rows.product(simd, x, nodes.start, count), upcoming));
             }
+Form::Star(star) => consumer.consume(simd, Prefetching(star.product(x, nodes.start, count), upcoming)),
             form => {
                 couple(form, x, nodes, upcoming, sums);
                 consumer.consume(simd, sums.total.registers(0, count));
@@ -99,6 +103,7 @@ vectorised! {
     fn couple<'a>(simd, form: &'a Form, x: Span<'a>, nodes: Range<usize>, upcoming: [Upcoming; 2], sums: &'a mut Sums) {
         match form {
             Form::Separable(rows) => rows.couple(simd, x, nodes, &mut sums.total),
+            Form::Star(_) => unreachable!("a star feeds its consumer itself"),
             Form::Stored(taps, planes) => taps.couple(simd, planes, x, nodes, upcoming, sums),
             Form::Packed(taps, planes) => taps.couple(simd, planes, x, nodes, upcoming, sums),
         }

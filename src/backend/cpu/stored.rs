@@ -115,12 +115,19 @@ impl Coefficients for Split {
 impl Coefficients for Arc<Plane<u32>> {
     #[inline(always)]
     fn registers<S: Simd>(&self, first: isize, count: usize) -> impl Stream<S> {
-        Words::<S>(&S::as_simd_u32s(self.window(first, count * S::F32_LANES)).0[..count])
+        Words::<S>::of(self, first, count)
     }
 }
 
 #[derive(Clone, Copy)]
-struct Words<'a, S: Simd>(&'a [S::u32s]);
+pub(super) struct Words<'a, S: Simd>(&'a [S::u32s]);
+
+impl<'a, S: Simd> Words<'a, S> {
+    #[inline(always)]
+    pub fn of(plane: &'a Plane<u32>, first: isize, count: usize) -> Self {
+        Words(&S::as_simd_u32s(plane.window(first, count * S::F32_LANES)).0[..count])
+    }
+}
 
 impl<S: Simd> Source<S> for Words<'_, S> {
     #[inline(always)]
