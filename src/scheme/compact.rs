@@ -98,11 +98,13 @@ impl Compact {
         }
     }
 
-    /// The weight of each box of `span`, as real and imaginary planes. `nodal` is coefficient/ρ at the nodes.
+    /// The weight of each box of `span`, negated for each of its sides, as real and imaginary planes.
+    /// `nodal` is coefficient/ρ at the nodes.
     fn boxes(&self, span: Offset, nodal: &[Complex32]) -> [Plane<f32>; 2] {
         let (shape, corners) = (self.grid.shape, corners(self.grid.shape, span));
         let (mut re, mut im, length) = (Plane::zeros(shape), Plane::zeros(shape), shape.0[2]);
         let rows = re.par_chunks_mut(length).zip(im.par_chunks_mut(length)).enumerate();
+        let sign = (-1.0_f32).powi(span.iter().sum::<isize>() as i32);
         let scratch = || [vec![Complex32::ZERO; length], vec![Complex32::ZERO; length]];
         rows.for_each_init(scratch, |[weights, sums], (row, (re, im))| {
             crate::simd::widest(
@@ -115,7 +117,7 @@ impl Compact {
                         sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
                     }
                     for (((re, im), weight), sum) in re.iter_mut().zip(im).zip(&*weights).zip(&*sums) {
-                        Complex32 { re: *re, im: *im } = weight * sum;
+                        Complex32 { re: *re, im: *im } = weight * sum * sign;
                     }
                 },
             );
@@ -204,17 +206,15 @@ impl Compact {
     }
 }
 
-/// Turns box weights into matrix entries along `axis`: an edge's weight goes to both its ends' own entries, and
-/// with the other sign to the entry between them.
-fn expand(shape: Shape, axis: usize, ends: &mut Plane<f32>, edges: &mut Plane<f32>) {
+/// Turns box weights into matrix entries along `axis`: what couples an edge's ends is taken from their own entries.
+fn expand(shape: Shape, axis: usize, ends: &mut Plane<f32>, edges: &Plane<f32>) {
     const PIECE: usize = 1 << 14;
     let back = shape.distance(along(axis, -1));
     ends.par_chunks_mut(PIECE).enumerate().for_each(|(piece, ends)| {
         let first = (piece * PIECE) as isize;
         let (after, before) = (edges.window(first, ends.len()), edges.window(first + back, ends.len()));
-        ends.iter_mut().zip(after.iter().zip(before)).for_each(|(end, (after, before))| *end += after + before);
+        ends.iter_mut().zip(after.iter().zip(before)).for_each(|(end, (after, before))| *end -= after + before);
     });
-    edges.par_chunks_mut(PIECE).for_each(|edges| edges.iter_mut().for_each(|edge| *edge = -*edge));
 }
 
 impl Shared for Compact {
@@ -255,12 +255,16 @@ impl Shared for Compact {
 
     /// The shift rises to nearly double through the layer, whose stretch the smoother copes with poorly.
     fn shifted(&self, system: &Operator, shift: f64) -> Operator {
-        let (shape, shift) = (self.grid.shape, Complex32::new(0.0, shift as f32));
-        let diagonal = Split::from_fn(shape, |node| {
-            let (index, volume) = (shape.index(node), self.volume(node));
-            let (sigma, rise) = (self.medium.sigma[index].re.abs(), 2.0 - volume.norm_sqr().max(1.0).sqrt().recip());
-            system.diagonal.at(index)
-                + shift * volume * (rise * self.medium.buoyancy(index) * sigma / (1.0 + sigma / 12.0))
+        let (shape, [along_x, along_y, along_z]) = (self.grid.shape, self.factors.each_ref().map(|both| &both[0]));
+        let diagonal = Split::from_rows(shape, |[x, y], re, im| {
+            let (first, across) = (shape.index([x, y, 0]), along_x[x] * along_y[y]);
+            let (old, sigmas) = (&system.diagonal, &self.medium.sigma[first..][..re.len()]);
+            for (z, ((re, im), (sigma, factor))) in re.iter_mut().zip(im).zip(sigmas.iter().zip(along_z)).enumerate() {
+                let (volume, sigma) = (across * factor, sigma.re.abs());
+                let rise = 2.0 - volume.norm_sqr().max(1.0).sqrt().recip();
+                let size = shift as f32 * rise * self.medium.buoyancy(first + z) * sigma / (1.0 + sigma / 12.0);
+                (*re, *im) = (old.re[first + z] - size * volume.im, old.im[first + z] + size * volume.re);
+            }
         });
         Operator { diagonal, ..system.clone() }
     }

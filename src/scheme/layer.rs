@@ -66,8 +66,9 @@ impl Layer {
 
             let steps_reflect =
                 |width: usize| phases.iter().any(|phase| head_on_reflection(strength, width, phase.min(2.5)) > head_on);
-            let wall_reflects =
-                |width: usize| phases.iter().any(|&phase| wall_reflection(strength, width, phase, [gap, range]) > oblique);
+            let wall_reflects = |width: usize| {
+                phases.iter().any(|&phase| wall_reflection(strength, width, phase, [gap, range]) > oblique)
+            };
             let mut width = (4..64).find(|&width| !steps_reflect(width)).unwrap_or(64);
             while wall_reflects(width) && width < 1 << 24 {
                 width += width.div_ceil(32);
@@ -144,7 +145,8 @@ fn wall_reflection(strength: f64, width: usize, phase: f64, [gap, range]: [f64; 
 /// inwards from the outer wall, whose node has half a cell.
 fn head_on_reflection(strength: f64, width: usize, phase: f64) -> f64 {
     let square = 2.0 - 2.0 * phase.cos();
-let (mut value, mut flux) = (Complex64::ONE, -Complex64::I * admittance(strength, width) - 0.5 * square * stretch(strength, 1.0));
+    let (mut value, mut flux) =
+        (Complex64::ONE, -Complex64::I * admittance(strength, width) - 0.5 * square * stretch(strength, 1.0));
     for node in (0..=width).rev().map(|node| node as f64) {
         flux += square * stretch(strength, node / width as f64) * value;
         value -= flux * stretch(strength, (node - 0.5) / width as f64);

@@ -13,6 +13,7 @@ use crate::grid::{Grid, Point, Shape};
 use crate::model::Model;
 use crate::model::resample::Row;
 use crate::options::Top;
+use crate::simd::widest;
 use crate::stencil::{Coupling, Operator, Plane, Separable, Sparse, Split};
 
 /// The sponge's width in nodes.
@@ -110,29 +111,49 @@ impl<'a> Paper<'a> {
         )
     }
 
-    /// One part of a diagonal: `entry(node, k)` under the row's scale, with k = ωκ.
-    fn plane(&self, entry: impl Fn([usize; 3], f64) -> f64 + Sync) -> Arc<Plane<f32>> {
+    /// One part of a diagonal: `entry(k, γ/ω, Σ 2/h over the node's Sommerfeld faces)` under the row's scale, with k = ωκ.
+    fn plane(&self, entry: impl Fn(f64, f64, f64) -> f64 + Sync) -> Arc<Plane<f32>> {
         let (shape, mut plane) = (self.grid.shape, Plane::zeros(self.grid.shape));
-        plane.par_chunks_mut(shape.0[2]).enumerate().for_each(|(row, values)| {
-            let [x, y, _] = shape.node(row * shape.0[2]);
-            let scales = [0, 1.min(shape.0[2] - 1)].map(|z| self.share([x, y, z]) * least_spacing(&self.grid).powi(2));
-            for (z, value) in values.iter_mut().enumerate() {
-                let scale = scales[usize::from(z > 0 && z + 1 < shape.0[2])];
-                *value = (scale * entry([x, y, z], self.omega * self.slowness([x, y, z]))) as f32;
-            }
-        });
-        Arc::new(plane)
-    }
-
-    /// The imaginary part of the diagonal: the attenuation, `shift`, and 2k/h for each Sommerfeld face.
-    fn damping(&self, shift: f64) -> Arc<Plane<f32>> {
         let faces = [0, 1, 2].map(|axis| -> Vec<f64> {
-            let count = self.grid.shape.0[axis];
+            let count = shape.0[axis];
             let absorbs =
                 |node| count > 1 && (node + 1 == count || node == 0 && (axis < 2 || self.top == Top::Absorbing));
             (0..count).map(|node| if absorbs(node) { 2.0 / self.grid.spacing[axis] } else { 0.0 }).collect()
         });
-        self.plane(|node, k| k * k * (self.loss(node) + shift) + k * (0..3).map(|a| faces[a][node[a]]).sum::<f64>())
+        let (length, square) = (shape.0[2], least_spacing(&self.grid).powi(2));
+        let rows = plane.par_chunks_mut(length).enumerate();
+        rows.for_each_init(
+            || vec![[0.0_f32; 2]; length],
+            |medium, (row, values)| {
+                let [x, y, _] = shape.node(row * length);
+                let first = self.sample([x, y, 0]) - self.samples[2][0];
+                for (medium, sample) in medium.iter_mut().zip(&self.samples[2]) {
+                    *medium = [self.model.velocities()[first + sample], self.model.loss(first + sample)];
+                }
+                let (scale, open, face) = (
+                    2.0 * self.share([x, y, 0]) * square,
+                    self.open[0][x] * self.open[1][y],
+                    faces[0][x] + faces[1][y],
+                );
+                let nodes = values.iter_mut().zip(&*medium).zip(self.open[2].iter().zip(&faces[2]));
+                widest(
+                    #[inline(always)]
+                    || {
+                        for ((value, &[velocity, loss]), (own_open, own_face)) in nodes {
+                            let loss = self.strength * (1.0 - open * own_open) + f64::from(loss);
+                            *value = (scale * entry(self.omega / f64::from(velocity), loss, face + own_face)) as f32;
+                        }
+                    },
+                );
+                [0, length - 1].into_iter().for_each(|z| values[z] *= 0.5);
+            },
+        );
+        Arc::new(plane)
+    }
+
+    /// The imaginary part of the diagonal.
+    fn damping(&self, shift: f64) -> Arc<Plane<f32>> {
+        self.plane(|k, loss, faces| k * k * (loss + shift) + k * faces)
     }
 }
 
@@ -156,7 +177,7 @@ impl Shared for Paper<'_> {
         // From the rounded links, so that the Laplacian's rows sum to zero.
         let laplacian = shape.axes().iter().map(|&axis| -2.0 * f64::from(strength(axis))).sum::<f64>();
         let laplacian = laplacian / least_spacing(&self.grid).powi(2);
-        let diagonal = Split { re: self.plane(|_, k| laplacian - k * k), im: self.damping(0.0) };
+        let diagonal = Split { re: self.plane(|k, _, _| laplacian - k * k), im: self.damping(0.0) };
         Operator { shape, diagonal, coupling: Coupling::Separable(Arc::new(Separable { link, weight })) }
     }
 

@@ -48,7 +48,7 @@ impl Default for Settings {
             smoother: Smoother::Gmres,
             levels: 5,
             steps: 2,
-collapse: false,
+            collapse: false,
             coarsest_steps: 10,
             damping: [0.0; MAX_LEVELS],
         }

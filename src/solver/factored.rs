@@ -66,7 +66,7 @@ impl Factored {
             self.bundle.set_dense(&last.iter().map(|outcome| &outcome.field.values).collect::<Vec<_>>());
         }
         self.bundle.weigh(weights);
-self.bundle.want_only(nodes);
+        self.bundle.want_only(nodes);
         self.factors.solve(&mut self.bundle);
         &self.bundle
     }

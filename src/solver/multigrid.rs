@@ -40,8 +40,8 @@ impl Multigrid {
         mut settings: Settings,
         members: usize,
     ) -> Result<Self> {
-        let finest = if settings.collapse { preconditioner.collapsed().packed() } else { preconditioner.packed() };
-let (mut operators, mut exact) = (vec![finest], preconditioner);
+        let finest = if settings.collapse { preconditioner.collapsed() } else { preconditioner.packed() };
+        let (mut operators, mut exact) = (vec![finest], preconditioner);
         while operators.len() < settings.levels && exact.shape.0.iter().any(|&n| n > 4) {
             exact = exact.coarser();
             operators.push(exact.packed());
@@ -125,7 +125,7 @@ let (mut operators, mut exact) = (vec![finest], preconditioner);
                 let Some(watch) = watch else { continue };
                 let error = records[member].error(course.residual, (watch.read)(member, &buffers[member]));
                 // Lowering a goal before it is reached spares a restart.
-if course.residual <= 2.0 * course.goal && error > watch.error {
+                if course.residual <= 2.0 * course.goal && error > watch.error {
                     course.goal = (course.residual * (0.8 * watch.error / error).max(0.1)).max(ROUND).min(course.goal);
                     outcome.tolerance = outcome.tolerance.min(course.goal.max(1e-5) / MARGIN);
                 }

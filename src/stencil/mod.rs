@@ -4,7 +4,6 @@
 //! grid is zero, so a kernel may run over the flat array without looking for faces, as long as what it reads
 //! there is finite.
 
-mod collapse;
 mod galerkin;
 mod packed;
 mod plane;

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use bytemuck::Pod;
 use num_complex::Complex32;
+use rayon::prelude::*;
 
 use crate::grid::Shape;
 use crate::memory;
@@ -79,6 +80,14 @@ impl Split {
         fill_planes(shape, 1, |node, values| values[0] = value(node)).remove(0)
     }
 
+    /// `fill` gets x and y, and the real and imaginary parts along z.
+    pub fn from_rows(shape: Shape, fill: impl Fn([usize; 2], &mut [f32], &mut [f32]) + Sync) -> Self {
+        let (mut re, mut im, [_, rows, length]) = (Plane::zeros(shape), Plane::zeros(shape), shape.0);
+        let pairs = re.par_chunks_mut(length).zip(im.par_chunks_mut(length));
+        pairs.enumerate().for_each(|(row, (re, im))| fill([row / rows, row % rows], re, im));
+        Split::new(re, im)
+    }
+
     pub fn at(&self, index: usize) -> Complex32 {
         Complex32::new(self.re[index], self.im[index])
     }
@@ -90,7 +99,6 @@ pub(crate) fn fill_planes(
     count: usize,
     fill: impl Fn([usize; 3], &mut [Complex32]) + Sync,
 ) -> Vec<Split> {
-    use rayon::prelude::*;
     let mut planes: Vec<[Plane<f32>; 2]> = (0..count).map(|_| [Plane::zeros(shape), Plane::zeros(shape)]).collect();
     let mut slabs: Vec<Vec<[&mut [f32]; 2]>> = (0..shape.0[0]).map(|_| Vec::new()).collect();
     let area = shape.strides()[0];

@@ -325,9 +325,14 @@ impl Design {
                 // A level is of use while it has about one node per wavelength.
                 let levels = self.ppw(setting).log2().round().clamp(2.0, 6.0) as usize + 1;
                 // Under a shift, seven points smooth nearly as well as 27, so it pays to take a step more with them.
-let collapse = setting.model.dimension() == 3 && self.scheme == Scheme::Compact && options.smoother == Smoother::Gmres;
-let (steps, shift) = if collapse { (3, 0.4) } else { (2, 0.5) };
-                (Settings { levels, steps, collapse, coarsest_steps: 5, ..paper }, if self.ppw(setting) < 8.0 { shift } else { 0.25 })
+                let collapse = setting.model.dimension() == 3
+                    && self.scheme == Scheme::Compact
+                    && options.smoother == Smoother::Gmres;
+                let (steps, shift) = if collapse { (3, 0.4) } else { (2, 0.5) };
+                (
+                    Settings { levels, steps, collapse, coarsest_steps: 5, ..paper },
+                    if self.ppw(setting) < 8.0 { shift } else { 0.25 },
+                )
             }
             // Below that, upwind operators lose the diagonal that Jacobi needs.
             _ if self.scheme == Scheme::AdrUpwind && options.smoother == Smoother::Jacobi => {
@@ -349,7 +354,7 @@ let (steps, shift) = if collapse { (3, 0.4) } else { (2, 0.5) };
         setting.options.tolerance.unwrap_or(match (&self.route, self.scheme, self.method) {
             (Route::Paper(_), ..) | (_, Scheme::AdrCentral, _) => 1e-5,
             // The factors' rounding leaves an error of about half its residual.
-(.., Method::Direct) | (Route::Amplitude { .. }, ..) => self.accuracy / 10.0,
+            (.., Method::Direct) | (Route::Amplitude { .. }, ..) => self.accuracy / 10.0,
             _ => self.accuracy / 4.0,
         })
     }

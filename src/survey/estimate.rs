@@ -32,12 +32,19 @@ impl<'a> Estimator<'a> {
             let probes = points.par_iter().map(|&point| Probe::cubic(scheme.grid(), point));
             Group { probes: probes.map(|probe| (probe.clone(), doubt.at(&probe))).collect(), points }
         });
-        let entries = groups.iter().flat_map(|group| &group.probes).flat_map(|(probe, _)| probe.entries(scheme.grid().shape));
+        let entries =
+            groups.iter().flat_map(|group| &group.probes).flat_map(|(probe, _)| probe.entries(scheme.grid().shape));
         Estimator { model, scheme, doubt, nodes: entries.map(|entry| entry.0).collect(), groups }
     }
 
     /// The larger of the groups' errors, from a solution and the field of its doubt.
-    pub fn estimate(&self, frequency: f64, source: Point, solution: &[Complex32], error: impl Fn(usize) -> Complex32) -> f64 {
+    pub fn estimate(
+        &self,
+        frequency: f64,
+        source: Point,
+        solution: &[Complex32],
+        error: impl Fn(usize) -> Complex32,
+    ) -> f64 {
         let at_source = self.doubt.at(&Probe::cubic(self.scheme.grid(), source));
         let of_group = |Group { points, probes }: &Group| {
             let read = |(probe, own): &(Probe, f64)| {

@@ -45,7 +45,7 @@ pub(super) fn members(setting: &Setting, design: &Design, sources: usize) -> usi
         _ => 1,
     };
     // A direct solver's lanes are best filled, and an iteration's batches best even.
- let even = sources.div_ceil(sources.div_ceil(wanted).max(1));
- let most = if design.method == Method::Direct { wanted.min(sources) } else { even };
+    let even = sources.div_ceil(sources.div_ceil(wanted).max(1));
+    let most = if design.method == Method::Direct { wanted.min(sources) } else { even };
     (2..=most).rev().find(|&members| bytes(setting, design, members) <= setting.memory).unwrap_or(1)
 }

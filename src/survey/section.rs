@@ -3,6 +3,7 @@
 use std::f64::consts::TAU;
 
 use ndarray::{ArrayD, IxDyn};
+use rayon::prelude::*;
 
 use crate::error::Result;
 use crate::grid::Point;
@@ -25,10 +26,11 @@ pub(super) fn sections(model: &Model, source: Point, points: &[Point], layered: 
     let sector = |point: &Point| {
         if layered { 0 } else { ((azimuth(point) / TAU + 1.0) * SECTORS as f64).round() as usize % SECTORS }
     };
-    let mut sections = Vec::new();
-    for index in 0..SECTORS {
+    let of_sector = |index: usize| {
         let own: Vec<&Point> = points.iter().filter(|point| sector(point) == index).collect();
-        let Some(furthest) = own.iter().max_by(|a, b| offset(a).total_cmp(&offset(b))) else { continue };
+        Some((*own.iter().max_by(|a, b| offset(a).total_cmp(&offset(b)))?, own))
+    };
+    let section = |(furthest, own): (&Point, Vec<&Point>)| {
         let spacing = model.grid.spacing[0].min(model.grid.spacing[1]);
         let margin = (0.05 * (offset(furthest) + model.grid.extent()[2]) / spacing).ceil();
         let count = (offset(furthest) / spacing + 2.0 * margin) as usize + 2;
@@ -50,7 +52,7 @@ pub(super) fn sections(model: &Model, source: Point, points: &[Point], layered: 
             section = section.with_quality(Quality::Samples(cut(&|point| model.loss_at(point).recip())))?;
         }
         let points = own.iter().map(|point| [offset(point), 0.0, point[2]]).collect();
-        sections.push(Section { model: section, source: [0.0, 0.0, source[2]], points });
-    }
-    Ok(sections)
+        Ok(Section { model: section, source: [0.0, 0.0, source[2]], points })
+    };
+    (0..SECTORS).into_par_iter().filter_map(of_sector).map(section).collect()
 }

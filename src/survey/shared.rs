@@ -71,7 +71,7 @@ impl Engine {
         max_cycles: usize,
         monitor: Monitor,
     ) -> Result<Fields<'_>> {
- let weights = &estimator.doubt.beds;
+        let weights = &estimator.doubt.beds;
         match &mut self.solver {
             Solver::Direct(factored) => {
                 let bundle = factored.scatter(outcomes, weights, &estimator.nodes);

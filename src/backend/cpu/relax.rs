@@ -1,6 +1,6 @@
 //! Smoothing: see [`Relaxation`](crate::backend::Relaxation) for the formulas.
 //!
-//! On a level too large for the cache, each thread takes a slab and computes all terms in one sweep, each trailing
+//! On a level too large for the cache, a thread takes a slab and computes all terms in one sweep, each trailing
 //! the one before by the stencil's reach. Coefficients and terms then come from memory once, not once a step. The
 //! wedges that this leaves between slabs are filled afterwards, a term at a time.
 
@@ -86,10 +86,12 @@ impl Sweep<'_> {
     fn run(&self, terms: &mut [&mut Values]) -> Gram {
         const FITS_THE_CACHE: usize = 1 << 15;
         let (nodes, lag) = (terms[0].re.len(), self.stencil.lag);
-        let slabs = rayon::current_num_threads();
+        // With a few slabs each, a thread that falls behind holds nobody up.
+        let (threads, narrowest) = (rayon::current_num_threads(), (2 * self.steps + 2) * lag);
+        let slabs = threads * (nodes / (threads * 4 * narrowest)).clamp(1, 4);
         let mut grams = Vec::new();
         let mut seams = Vec::new();
-        let swept = nodes > FITS_THE_CACHE && nodes / slabs > (2 * self.steps + 2) * lag;
+        let swept = nodes > FITS_THE_CACHE && nodes / slabs > narrowest;
         if swept {
             seams.extend((1..slabs).map(|slab| (slab * nodes / slabs).next_multiple_of(CHUNK)));
             let mut rest: Vec<SpanMut> = terms.iter_mut().map(|term| term.span_mut()).collect();

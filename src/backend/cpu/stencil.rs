@@ -42,7 +42,9 @@ impl Stencil {
         let form = match &operator.coupling {
             Coupling::Separable(tables) => Form::Separable(Rows::new(shape, tables)),
             Coupling::Stored(pattern, planes) => Form::Stored(Taps::new(shape, pattern), planes.clone()),
-Coupling::Packed(pattern, planes) if shape.dimension() == 3 && *pattern == Pattern::edges(shape) => Form::Star(Star::new(shape, planes)),
+            Coupling::Packed(pattern, planes) if shape.dimension() == 3 && *pattern == Pattern::edges(shape) => {
+                Form::Star(Star::new(shape, planes))
+            }
             Coupling::Packed(pattern, planes) => Form::Packed(Taps::new(shape, pattern), planes.clone()),
         };
         let reach = operator.taps().iter().map(|tap| shape.distance(tap.offset).unsigned_abs()).max().unwrap_or(0);
@@ -78,7 +80,7 @@ Coupling::Packed(pattern, planes) if shape.dimension() == 3 && *pattern == Patte
             Form::Separable(rows) if nodes.start + count * S::F32_LANES <= rows.alike_until(nodes.start) => {
                 consumer.consume(simd, Prefetching(rows.product(simd, x, nodes.start, count), upcoming));
             }
-Form::Star(star) => consumer.consume(simd, Prefetching(star.product(x, nodes.start, count), upcoming)),
+            Form::Star(star) => consumer.consume(simd, Prefetching(star.product(x, nodes.start, count), upcoming)),
             form => {
                 couple(form, x, nodes, upcoming, sums);
                 consumer.consume(simd, sums.total.registers(0, count));

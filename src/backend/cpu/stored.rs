@@ -83,7 +83,7 @@ pub(super) trait Stream<S: Simd>: Source<S> {
     fn prefetch(self, index: usize);
 }
 
-const LEAD: usize = 256;
+const LEAD: usize = 128;
 
 impl<S: Simd> Stream<S> for Registers<'_, S> {
     #[inline(always)]

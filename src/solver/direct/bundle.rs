@@ -43,7 +43,7 @@ impl Bundle {
         let mut blocks = Columns::with_capacity(length);
         blocks.grow(length);
         let marks = vec![false; nodes.len()];
- Bundle { occupied: marks.clone(), wanted: marks, nodes, rows, blocks, units: Vec::new() }
+        Bundle { occupied: marks.clone(), wanted: marks, nodes, rows, blocks, units: Vec::new() }
     }
 
     fn batches(&self) -> usize {
@@ -53,14 +53,14 @@ impl Bundle {
     pub(super) fn all_rows(&mut self) -> Rows<'_> {
         let batches = self.batches();
         let blocks = self.blocks.get_mut(0..batches * self.nodes.len());
-Rows { blocks, occupied: &mut self.occupied, wanted: &self.wanted, batches }
+        Rows { blocks, occupied: &mut self.occupied, wanted: &self.wanted, batches }
     }
 
     pub fn set_sparse(&mut self, sides: &[Sparse]) {
         let largest = |b: &Sparse| b.entries().iter().map(|entry| entry.1.l1_norm()).fold(0.0, f64::max);
         self.units = sides.iter().map(|b| power_of_two(largest(b) as f32)).collect();
         self.occupied.fill(false);
-self.wanted.fill(true);
+        self.wanted.fill(true);
         let batches = self.batches();
         for (member, b) in sides.iter().enumerate() {
             for &(node, value) in b.entries() {
@@ -77,7 +77,7 @@ self.wanted.fill(true);
     pub fn set_dense(&mut self, vectors: &[impl AsRef<[Complex32]> + Sync]) {
         self.units = vectors.par_iter().map(|vector| power_of_two(largest_magnitude(vector.as_ref()))).collect();
         self.occupied.fill(true);
-self.wanted.fill(true);
+        self.wanted.fill(true);
         let (batches, units) = (self.batches(), &self.units);
         let blocks = self.blocks.get_mut(0..batches * self.nodes.len());
         blocks.par_chunks_mut(PIECE * batches.max(1)).zip(self.nodes.par_chunks(PIECE)).for_each(|(blocks, nodes)| {

@@ -35,7 +35,7 @@ impl Rows<'_> {
     fn split(&mut self, forks: &[Branch; 2]) -> [Rows<'_>; 3] {
         let (mut blocks, mut occupied, batches) = (&mut *self.blocks, &mut *self.occupied, self.batches);
         let mut wanted = self.wanted;
- let [first, second] = forks.each_ref().map(Branch::rows);
+        let [first, second] = forks.each_ref().map(Branch::rows);
         [first, second, occupied.len() - first - second].map(|count| Rows {
             blocks: blocks.split_off_mut(..count * batches).expect("each pivot has its blocks"),
             occupied: occupied.split_off_mut(..count).expect("each pivot has a mark"),
@@ -108,9 +108,18 @@ impl Rows<'_> {
     }
 
     /// The subtree's rows begin at `first`.
-    fn backward_subtree(&mut self, branch: &Branch, [first, index]: [usize; 2], parent: &[Block], places: &[u32], levels: &mut [Values]) {
+    fn backward_subtree(
+        &mut self,
+        branch: &Branch,
+        [first, index]: [usize; 2],
+        parent: &[Block],
+        places: &[u32],
+        levels: &mut [Values],
+    ) {
         let front = &branch.fronts[index];
-        if !self.wanted[first..front.pivots.end].contains(&true) {return;}
+        if !self.wanted[first..front.pivots.end].contains(&true) {
+            return;
+        }
         let (values, deeper) = levels.split_first_mut().expect("a level for each halving");
         self.backward_front(branch, front, parent, places, values);
         if let Some(children) = front.children {
@@ -122,7 +131,14 @@ impl Rows<'_> {
         }
     }
 
-    fn backward_front(&mut self, branch: &Branch, front: &Front, parent: &[Block], places: &[u32], values: &mut Values) {
+    fn backward_front(
+        &mut self,
+        branch: &Branch,
+        front: &Front,
+        parent: &[Block],
+        places: &[u32],
+        values: &mut Values,
+    ) {
         vectorized!(|simd| {
             values.resize(self.batches * front.rows, Block::ZERO);
             let parent_rows = parent.len() / self.batches;

@@ -54,7 +54,13 @@ fn point(shape: Shape, index: usize) -> Vec<Complex32> {
 }
 
 fn sparse(b: &[Complex32]) -> Sparse {
-    Sparse::new(b.iter().map(|b| Complex64::new(b.re.into(), b.im.into())).enumerate().filter(|b| b.1 != Complex64::ZERO).collect())
+    Sparse::new(
+        b.iter()
+            .map(|b| Complex64::new(b.re.into(), b.im.into()))
+            .enumerate()
+            .filter(|b| b.1 != Complex64::ZERO)
+            .collect(),
+    )
 }
 
 fn residual(operator: &Operator, b: &[Complex32], x: &[Complex32]) -> f64 {
