@@ -59,8 +59,8 @@ impl Source {
     /// Runs `read` on a file of known length.
     ///
     /// A gzip file ends with its length, but only modulo 4 GiB and only for its last member. That nearly always
-    /// holds, and saves unpacking twice. Where it does not, `read` fails, at the latest in [`Source::finish`], and
-    /// runs again with a counted length.
+    /// holds, and saves unpacking twice. Where it does not, `read` runs again with a counted length, whatever it
+    /// made of the wrong one.
     pub fn with<T>(path: &Path, read: impl Fn(&mut Source) -> Result<T>) -> Result<T> {
         let metadata = std::fs::metadata(path).map_err(unreadable)?;
         if !metadata.is_file() && !metadata.is_dir() {
@@ -75,13 +75,13 @@ impl Source {
         if source.length > source.most_bytes(metadata.len()) {
             source.length = source.reopen()?.drain()?;
         }
-        match read(&mut source) {
-            Err(_) if !source.has_failed && source.drain()? != source.length => {
-                source.length = source.drawn;
-                read(&mut source.reopen()?)
-            }
-            outcome => outcome,
+        let outcome = read(&mut source);
+        if source.has_failed || source.drain()? == source.length {
+            return outcome;
         }
+        drop(outcome);
+        source.length = source.drawn;
+        read(&mut source.reopen()?)
     }
 
     /// The same file from its start.

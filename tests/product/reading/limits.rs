@@ -33,6 +33,11 @@ fn the_length_of_a_last_gzip_member_is_not_taken_for_the_whole() {
     // The last member has just the length of a SEG-Y file of 100 such traces.
     let (first, last) = whole.split_at(200 * 320);
     assert_eq!(values([gzip(first), gzip(last)].concat(), ""), section);
+
+    // With the wrong length this float would not fit the shape, and would pass for a table.
+    let floats = b"\x9e\xcf\x21\xc5\xbe\x30\x0a\x31";
+    let read = |bytes: Vec<u8>| samples(bytes, "shape=1").ok().map(|read| read.values);
+    assert_eq!(read([gzip(&floats[..2]), gzip(&floats[2..])].concat()), read(floats.to_vec()));
 }
 
 #[test]
