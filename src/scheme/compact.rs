@@ -19,7 +19,7 @@ use super::dispersion::{COMPACT, Dispersion, STANDARD};
 use super::doubt::Doubt;
 use super::layer::Layer;
 use super::medium::Medium;
-use super::points::{Probe, folded, resample_complex, rows_between, sinc_weights};
+use super::points::{Probe, folded, resample_complex, rows_between, shallow_weights, sinc_weights};
 use crate::grid::{Grid, Offset, Point, Shape, along};
 use crate::model::Model;
 use crate::model::resample::Row;
@@ -149,8 +149,14 @@ impl Compact {
         }
     }
 
+    /// The weights that interpolate at `x`, in nodes along `axis`, before they are folded.
+    pub(super) fn interpolation(&self, axis: usize, x: f64) -> Vec<(isize, f64)> {
+        let is_shallow = (axis, self.top) == (2, Top::Free) && x < 1.0;
+        if is_shallow { shallow_weights(x).collect() } else { sinc_weights(x).collect() }
+    }
+
     fn row(&self, axis: usize, x: f64) -> Row {
-        self.fold(axis, sinc_weights(x))
+        self.fold(axis, self.interpolation(axis, x))
     }
 
     fn fold(&self, axis: usize, weights: impl IntoIterator<Item = (isize, f64)>) -> Row {
@@ -162,7 +168,7 @@ impl Compact {
         if self.grid.shape.0[axis] == 1 {
             return vec![(0, 1.0)];
         }
-        let mut weights: Vec<_> = sinc_weights(self.grid.coordinates(point)[axis]).collect();
+        let mut weights = self.interpolation(axis, self.grid.coordinates(point)[axis]);
         if axis == 2 && model.density_contrast > 1.0 {
             weights.extend(super::kink::correction(model, &self.grid, point, self.top != Top::Absorbing));
         }

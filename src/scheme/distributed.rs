@@ -4,7 +4,7 @@ use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
 
 use super::compact::Compact;
-use super::points::{resample_complex, sinc_weights};
+use super::points::resample_complex;
 use crate::model::Model;
 use crate::model::resample::{Row, transposed};
 use crate::precision::{narrow, widen};
@@ -23,8 +23,7 @@ impl Compact {
     fn terms(&self, model: &Model, role: Role) -> Vec<(f64, [Vec<Row>; 3])> {
         let rows = |axis: usize, side: isize| -> Vec<Row> {
             let at = |sample: usize| self.grid.coordinates(model.grid.position([sample; 3]))[axis];
-            let row =
-                |sample| self.filtered_rows(axis, &sinc_weights(at(sample)).collect::<Vec<_>>())[side as usize].clone();
+            let row = |sample| self.filtered_rows(axis, &self.interpolation(axis, at(sample)))[side as usize].clone();
             if model.grid.shape.0[axis] == 1 {
                 vec![Row::unit(0)]
             } else {

@@ -69,8 +69,16 @@ impl Layer {
             let wall_reflects = |width: usize| {
                 phases.iter().any(|&phase| wall_reflection(strength, width, phase, [gap, range]) > oblique)
             };
+            let outshines = |width: usize| {
+                let (depth, rise) = (extent[2] / spacing, rise_with_depth(model, demand.steady));
+                let share =
+                    |&phase: &f64| share_of_surface_field(strength, width, phase.min(2.5), [depth, range], rise);
+                (axis, top) == (2, Top::Free)
+                    && width < 256
+                    && phases.iter().map(share).any(|share| share > 2.0 * demand.reflection)
+            };
             let mut width = (4..64).find(|&width| !steps_reflect(width)).unwrap_or(64);
-            while wall_reflects(width) && width < 1 << 24 {
+            while (wall_reflects(width) || outshines(width)) && width < 1 << 24 {
                 width += width.div_ceil(32);
             }
             width
@@ -139,6 +147,25 @@ fn wall_reflection(strength: f64, width: usize, phase: f64, [gap, range]: [f64; 
         ((across - wall) / (across + wall)).norm() * (phase * path.im).exp()
     };
     (0..=8).map(|part| at(range * f64::from(part) / 8.0)).fold(0.0, f64::max)
+}
+
+/// The most that the bottom layer sends back to a free top, over the field that is there without it. Between two shallow
+/// points the top's image cancels a wave but for cos²θ, so the direct one is weak beside any that comes from below,
+/// unless the velocity's `rise` bends it down.
+fn share_of_surface_field(strength: f64, width: usize, phase: f64, [depth, range]: [f64; 2], rise: f64) -> f64 {
+    let at = |offset: f64| {
+        let down = 2.0 * depth + width as f64;
+        let (sine, cosine) = offset.atan2(down).sin_cos();
+        let direct = 0.5 / (phase * offset) + (0.5 * rise * offset / depth).powi(2).min(rise / (1.0 + rise));
+        head_on_reflection(strength, width, phase * cosine) * sine * cosine * cosine / direct
+    };
+    (1..=8).map(|part| at(range * f64::from(part) / 8.0)).fold(0.0, f64::max)
+}
+
+/// By what share the bottom is surely faster than the top.
+fn rise_with_depth(model: &Model, steady: bool) -> f64 {
+    let ([least, greatest], [top, bottom]) = (coarse_range(model), model.face_ranges[2]);
+    (if steady { greatest / least / 2.0 } else { bottom[0] / top[1] } - 1.0).max(0.0)
 }
 
 /// What the discrete layer sends back of a wave that meets it head on with this `phase` a node. The wave is followed

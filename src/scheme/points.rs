@@ -1,5 +1,7 @@
 //! Sources and receivers off the nodes.
 
+use std::f64::consts::PI;
+
 use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
 
@@ -49,6 +51,24 @@ pub(super) fn sinc_weights(x: f64) -> impl Iterator<Item = (isize, f64)> {
     (below + 1 - radius..=below + radius).map(move |node| (node, SINC.at(node as f64 - x)))
 }
 
+/// The weights for `z`, within a node of a free top. The field is small there, and the sinc's 0.1% would be 2% of it.
+/// These are exact on sin pz at four phases p a node, which are spread over all that the grid has.
+pub(super) fn shallow_weights(z: f64) -> impl Iterator<Item = (isize, f64)> {
+    const PHASES: [f64; 4] = [0.28, 0.81, 1.29, 1.57];
+    // What four nodes make of sin pz is sin p times a cubic in cos p, and the weights are its sine series.
+    let response = move |p: f64| {
+        let lagrange = |own: f64| -> f64 {
+            let others = PHASES.into_iter().filter(|&other| other != own).map(f64::cos);
+            others.map(|other| (p.cos() - other) / (own.cos() - other)).product()
+        };
+        p.sin() * PHASES.into_iter().map(|own| lagrange(own) * (own * z).sin() / own.sin()).sum::<f64>()
+    };
+    (1..=4).map(move |node| {
+        let samples = (1..=4).map(|n| f64::from(n) * PI / 5.0);
+        (node, 0.4 * samples.map(|p| response(p) * (p * node as f64).sin()).sum::<f64>())
+    })
+}
+
 /// For each axis, `row(axis, x)` at the coordinates of `to`'s nodes in units of `from`'s.
 pub(super) fn rows_between(from: &Grid, to: &Grid, row: impl Fn(usize, f64) -> Row) -> [Vec<Row>; 3] {
     [0, 1, 2].map(|axis| {
@@ -68,4 +88,15 @@ pub(super) fn resample_complex(shape: Shape, field: &[Complex32], rows: &[Vec<Ro
     };
     let (re, im) = (part(|value| value.re), part(|value| value.im));
     re.into_par_iter().zip(im).map(|(re, im)| Complex32::new(re, im)).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn shallow_weights_are_right_to_a_share_of_the_small_value() {
+        for (z, phase) in [0.001, 0.3, 0.7, 0.999].into_iter().flat_map(|z| [0.01, 0.5, 1.0, 1.5].map(|p| (z, p))) {
+            let value: f64 = super::shallow_weights(z).map(|(node, w)| w * (phase * node as f64).sin()).sum();
+            assert!((value / f64::sin(phase * z) - 1.0).abs() < 1e-3, "{z}, {phase}: {value}");
+        }
+    }
 }

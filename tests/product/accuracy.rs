@@ -22,6 +22,40 @@ fn half_spaces_in_2d_and_3d() {
     }
 }
 
+/// The top's image all but cancels the direct wave, so the least echo from below and any error in depth would show.
+#[test]
+fn shallow_points_under_a_free_top() {
+    for (shape, source) in
+        [(&[99, 72][..], &[1520.0, 5.0][..]), (&[29, 12], &[0.0, 40.0]), (&[30, 37, 15], &[450.0, 0.0, 5.0])]
+    {
+        let model = model(shape, 50.0, |_| 2000.0);
+        let mut corner: Vec<f64> = shape.iter().map(|&n| (n - 1) as f64 * 50.0).collect();
+        corner[shape.len() - 1] = 15.0;
+        let survey = survey(10.0, source, &vec![0.0; shape.len()], &corner, 400.0);
+        let solution = solve(&model, &survey, &options(|o| o.top = Some(Top::Free))).unwrap();
+        let k = (TAU * 10.0 / 2000.0).into();
+        let error = error(&solution, &survey, |_, point| exact::with_image(point, source, k, 0.0, -1.0));
+        assert!(error < 0.012, "{shape:?}: {error}");
+    }
+}
+
+/// Thin, long and cubic boxes, with the source on a corner, a face or in the middle.
+#[test]
+fn the_layer_is_quiet_for_any_box_and_source() {
+    for case in 0..12 {
+        let (dimension, longest) = if case % 3 == 0 { (3, 8.0_f64) } else { (2, 40.0) };
+        let draw = |axis: usize, what: usize| random(1000 + 6 * case + 2 * axis + what);
+        let shape: Vec<usize> = (0..dimension).map(|axis| (8.0 * longest.powf(draw(axis, 0))) as usize).collect();
+        let extent: Vec<f64> = shape.iter().map(|&n| (n - 1) as f64 * 50.0).collect();
+        let source: Vec<f64> = (0..dimension).map(|axis| extent[axis] * (3.0 * draw(axis, 1)).floor() / 2.0).collect();
+        let survey = survey(10.0, &source, &vec![0.0; dimension], &extent, 400.0);
+        let options = options(|o| o.scheme = Scheme::Compact);
+        let solution = solve(&model(&shape, 50.0, |_| 2000.0), &survey, &options).unwrap();
+        let error = error(&solution, &survey, |_, point| exact::uniform(point, &source, (TAU * 10.0 / 2000.0).into()));
+        assert!(error < 0.014, "{shape:?}, source at {source:?}: {error}");
+    }
+}
+
 #[test]
 fn any_scale_and_points_on_faces_and_corners() {
     for scale in [1e-5, 1.0, 300.0] {
