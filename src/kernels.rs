@@ -22,7 +22,7 @@ pub fn multigrid(grid: [usize; 3], visit: Visit) {
     let (shape, coarse) = (Shape(grid), Vector { level: 1, index: 0 });
     let vectors = [0, 1, 2, 3, 4, 5].map(|index| Vector { level: 0, index });
     let [b, x, ref terms @ .., _] = vectors;
-    let [separable, boxes, upwind] = samples::operators(shape);
+    let [separable, boxes, upwind, edges] = samples::operators(shape);
     let noise = samples::vector(shape, 1);
     let build = |operator: &crate::stencil::Operator| {
         let levels = [(operator.clone(), vectors.len()), (separable.coarser(), 1)];
@@ -35,6 +35,7 @@ pub fn multigrid(grid: [usize; 3], visit: Visit) {
 
     for (name, operator, couplings) in [
         ("7-point separable", &separable, 0),
+        ("7-point packed", &edges.packed(), 3 * VALUE / 2),
         ("27-point stored", &boxes, 7 * VALUE),
         ("27-point packed", &boxes.packed(), 7 * VALUE / 2),
         ("13-point stored", &upwind, 12 * VALUE),

@@ -58,7 +58,10 @@ impl Model {
         let (velocity, range) = positive("velocity", velocity, f32::MAX)?;
         let grid = Grid { shape: Shape(shape), spacing: steps, origin: [0.0; 3] };
         let velocity = into_flat(velocity);
-        let face_ranges = [0, 1, 2].map(|axis| [0, 1].map(|side| range_on_face(grid.shape, &velocity, axis, side)));
+        let face_ranges = [0, 1, 2].map(|axis| {
+            let on = |side| range_on_face(grid.shape, &velocity, axis, side);
+            rayon::join(|| on(0), || on(1)).into()
+        });
         Ok(Model { grid, velocity, face_ranges, density: None, quality: None, range, density_contrast: 1.0 })
     }
 

@@ -25,9 +25,11 @@ pub(super) fn damping(operator: &crate::stencil::Operator) -> f32 {
     0.8 / (worst * worst)
 }
 
-/// The shape of a multigrid preconditioner. The default is the paper's.
+/// The shape of a multigrid solver. The default is the paper's.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Settings {
+    /// Steps of FGMRES between restarts.
+    pub restart: usize,
     pub cycle: Cycle,
     pub smoother: Smoother,
     pub levels: usize,
@@ -44,6 +46,7 @@ pub(crate) struct Settings {
 impl Default for Settings {
     fn default() -> Self {
         Settings {
+            restart: 5,
             cycle: Cycle::K,
             smoother: Smoother::Gmres,
             levels: 5,

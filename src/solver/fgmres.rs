@@ -6,9 +6,6 @@ use super::cycle::{Preconditioner, Settings, Then};
 use crate::backend::{Backend, Vector};
 use crate::error::Result;
 
-/// Steps between restarts.
-pub(super) const RESTART: usize = 5;
-
 /// The iterate.
 pub(super) const SOLUTION: Vector = fine(0);
 
@@ -24,13 +21,13 @@ const fn basis(j: usize) -> Vector {
 }
 
 /// The preconditioned vectors Z.
-const fn direction(j: usize) -> Vector {
-    fine(2 + RESTART + j)
+fn direction(settings: &Settings, j: usize) -> Vector {
+    fine(2 + settings.restart + j)
 }
 
 /// The vectors needed on the finest level. The next vector of the basis is free during a cycle, and is lent to it.
 pub(super) fn vectors(settings: &Settings) -> usize {
-    direction(RESTART).index + settings.terms_on(0) - 1
+    direction(settings, settings.restart).index + settings.terms_on(0) - 1
 }
 
 /// One member's progress.
@@ -99,7 +96,7 @@ fn padded(weights: impl IntoIterator<Item = Complex64>, length: usize) -> Vec<Co
     all.take(length).map(crate::precision::narrow).collect()
 }
 
-/// Takes up to [`RESTART`] steps for each running member, and leaves [`SOLUTION`] and [`RESIDUAL`] ready for more.
+/// Takes each running member to its next restart, and leaves [`SOLUTION`] and [`RESIDUAL`] ready for more.
 /// A member's steps do not depend on the others'.
 pub(super) fn restart_cycle(
     backend: &mut dyn Backend,
@@ -107,6 +104,7 @@ pub(super) fn restart_cycle(
     courses: &mut [Course],
     stepped: &mut dyn FnMut(&[Course]) -> Result<()>,
 ) -> Result<()> {
+    let direction = |j: usize| direction(settings, j);
     let begin = |course: &Course| Arnoldi {
         right: vec![course.residual.into()],
         closed: !course.is_running(),
@@ -117,14 +115,14 @@ pub(super) fn restart_cycle(
     // The last vector of a basis is only needed for the next residual, so it is left unfinished: this gives it.
     let mut unfinished: Vec<Vec<Complex64>> = Vec::new();
     let mut steps = 0;
-    while steps < RESTART && relations.iter().any(|relation| !relation.closed) {
+    while steps < settings.restart && relations.iter().any(|relation| !relation.closed) {
         let (v, z, w) = (basis(steps), direction(steps), basis(steps + 1));
         if steps > 0 {
             let weights: Vec<_> = unfinished.iter().map(|weights| padded(weights.iter().copied(), steps + 1)).collect();
             backend.combine(&(0..=steps).map(basis).collect::<Vec<_>>(), &weights, v);
         }
         let terms: Vec<Vector> =
-            [w].into_iter().chain((direction(RESTART).index..vectors(settings)).map(fine)).collect();
+            [w].into_iter().chain((direction(settings.restart).index..vectors(settings)).map(fine)).collect();
         Preconditioner { backend, settings }.cycle_then(v, z, true, &terms, Then::Apply(w));
         steps += 1;
         let products = backend.dots(&(0..=steps).map(basis).collect::<Vec<_>>(), w)?;

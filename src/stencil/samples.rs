@@ -25,8 +25,8 @@ pub(crate) fn vector(shape: Shape, seed: usize) -> Vec<Complex32> {
     (0..shape.nodes()).map(|index| Complex32::new(noise(seed, 2 * index), noise(seed, 2 * index + 1))).collect()
 }
 
-/// A separable, a midpoint and an upwind-shaped operator, in that order.
-pub(crate) fn operators(shape: Shape) -> [Operator; 3] {
+/// A separable operator, a 3^d point one, an upwind-shaped one and a 2d + 1 point one, in that order.
+pub(crate) fn operators(shape: Shape) -> [Operator; 4] {
     let random =
         |seed: usize, node| Complex32::new(noise(seed, shape.index(node)), noise(seed + 99, shape.index(node)));
     let diagonal = Split::from_fn(shape, |node| Complex32::new(6.0, 1.5) + random(1, node));
@@ -50,6 +50,7 @@ pub(crate) fn operators(shape: Shape) -> [Operator; 3] {
         Coupling::Separable(Arc::new(separable)),
         stored(Pattern::boxes(shape), 0.2),
         stored(Pattern { offsets: star, midpoint: false }, 0.4),
+        stored(Pattern::edges(shape), 0.8),
     ]
     .map(|coupling| Operator { shape, diagonal: diagonal.clone(), coupling })
 }

@@ -165,9 +165,9 @@ pub(super) fn near_field(sources: &[Point], receivers: &[Point], spacing: f64) -
     let is_near = |source: &Point| receivers.iter().any(|&receiver| distance(*source, receiver) < 3.0 * spacing);
     super::answer::thinned(sources, 256).iter().any(is_near).then(|| {
         format!(
-            "receivers within about {:.2e} m of a source are in its near field, which the grid smooths; leave them \
+            "receivers within about {} m of a source are in its near field, which the grid smooths; leave them \
              out, or raise --ppw",
-            3.0 * spacing
+            format!("{:.1e}", 3.0 * spacing).parse().unwrap_or(3.0 * spacing)
         )
     })
 }

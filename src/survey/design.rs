@@ -178,7 +178,7 @@ impl Setting<'_> {
         // A strong stretch makes a thin layer, but slows multigrid.
         let with = |method: Method| {
             let strength = if method == Method::Direct { 2.0 } else { 1.3 };
-            let reflection = accuracy * if self.model.dimension() == 2 { 0.25 } else { 0.5 };
+            let reflection = accuracy * if self.model.dimension() == 2 { 0.2 } else { 0.5 };
             let demand = Demand { frequency, reflection, clear, thin, steady: self.options.grid.is_some() };
             let layer = Layer::reflecting(self.model, self.options.top(), strength, spacing, &demand);
             let route = Route::Wave { spacing, layer };
@@ -329,8 +329,9 @@ impl Design {
                     && self.scheme == Scheme::Compact
                     && options.smoother == Smoother::Gmres;
                 let (steps, shift) = if collapse { (3, 0.4) } else { (2, 0.5) };
+                // The cycle works best on a true residual, so longer runs between restarts only take more steps.
                 (
-                    Settings { levels, steps, collapse, coarsest_steps: 5, ..paper },
+                    Settings { restart: 4, levels, steps, collapse, coarsest_steps: 5, ..paper },
                     if self.ppw(setting) < 8.0 { shift } else { 0.25 },
                 )
             }

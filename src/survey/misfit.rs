@@ -1,6 +1,6 @@
 //! The least-squares misfit and its gradient, by the adjoint-state method.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 use std::time::Instant;
 
 use ndarray::{ArrayD, ArrayView2, ArrayView3, Axis};
@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::answer::{Gauges, Request};
 use super::design::Design;
 use super::shared::Engine;
-use super::{Job, Observer, Progress, Report, Setting, SolveReport, Survey, check, footprint, in_pool};
+use super::{Job, Observer, Report, Setting, SolveReport, Survey, check, footprint, in_pool};
 use crate::error::{Result, refuse};
 use crate::model::Model;
 use crate::options::Options;
@@ -87,12 +87,7 @@ struct Sum<'a, 'b> {
 
 impl<'a, 'b> Sum<'a, 'b> {
     fn monitor(&self, setting: &Setting, design: &Design) -> impl Fn(usize, f64) -> Result<()> + Sync + use<'a, 'b> {
-        let (observer, done, total) = (self.observer, self.done, self.solves.len());
-        let (frequency, tolerance) = (design.frequency, design.tolerance(setting));
-        move |cycles, residual| {
-            let progress = Progress { done, total, frequency, cycles, residual, tolerance };
-            observer.lock().unwrap_or_else(PoisonError::into_inner).progress(&progress)
-        }
+        super::monitor(self.observer, setting, design, [self.done, self.solves.len()])
     }
 
     fn add_frequency(&mut self, setting: &Setting, frequency: usize, observed: ArrayView2<Complex32>) -> Result<()> {

@@ -20,6 +20,8 @@ mod traveltime;
 mod trial;
 mod verify;
 
+use std::sync::{Mutex, PoisonError};
+
 use crate::backend::Machine;
 use crate::backend::gpu::Device;
 use crate::error::{Result, refuse};
@@ -95,6 +97,20 @@ impl<'a> Setting<'a> {
         let memory =
             options.memory.map_or_else(|| memory::available() as f64, |all| (all as f64 - model.bytes()).max(0.0));
         Ok(Setting { model, options, machine, memory, sampling: None })
+    }
+}
+
+/// A monitor that tells `observer` of a solve by `design`, which follows `done` of `total`.
+fn monitor<'a, 'b>(
+    observer: &'a Mutex<&'b mut dyn Observer>,
+    setting: &Setting,
+    design: &design::Design,
+    [done, total]: [usize; 2],
+) -> impl Fn(usize, f64) -> Result<()> + Sync + use<'a, 'b> {
+    let (frequency, tolerance) = (design.frequency, design.tolerance(setting));
+    move |cycles, residual| {
+        let progress = Progress { done, total, frequency, cycles, residual, tolerance };
+        observer.lock().unwrap_or_else(PoisonError::into_inner).progress(&progress)
     }
 }
 

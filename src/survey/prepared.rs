@@ -1,6 +1,6 @@
 //! A solver that is set up once, for any right-hand side.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use ndarray::{ArrayD, ArrayViewD};
 use num_complex::Complex32;
@@ -8,7 +8,7 @@ use num_complex::Complex32;
 use super::answer::lattice;
 use super::design::Design;
 use super::shared::Engine;
-use super::{Observer, Progress, Setting, check, in_pool};
+use super::{Observer, Setting, check, in_pool, monitor};
 use crate::backend::Machine;
 use crate::error::{Result, refuse};
 use crate::model::Model;
@@ -35,31 +35,19 @@ pub struct Solver {
     warnings: Vec<String>,
 }
 
-/// A monitor that tells `observer` of one solve's progress.
-fn monitor<'a>(
-    setting: &Setting,
-    design: &Design,
-    observer: &'a mut dyn Observer,
-) -> impl Fn(usize, f64) -> Result<()> + Sync + use<'a> {
-    let (observer, frequency, tolerance) = (Mutex::new(observer), design.frequency, design.tolerance(setting));
-    move |cycles, residual| {
-        let progress = Progress { done: 0, total: 1, frequency, cycles, residual, tolerance };
-        observer.lock().unwrap_or_else(PoisonError::into_inner).progress(&progress)
-    }
-}
-
 impl Solver {
     /// Prepares the compact scheme, or the standard one if the options ask for it. `observer` is told of progress only.
     pub fn new(model: Model, frequency: f64, options: &Options, observer: &mut dyn Observer) -> Result<Self> {
         let options = check::for_any_source(options, "a prepared solver")?;
         check::options(&model, &options)?;
         check::frequencies(&[frequency])?;
+        let observer = Mutex::new(observer);
         let (machine, design, scheme, engine, warnings) = in_pool(&options, || {
             let setting = Setting { sampling: Some(model.grid), ..Setting::new(&model, &options)? };
             setting.with_fallback(|setting, notice| {
                 let design = setting.design(frequency)?;
                 let scheme = setting.compact(&design);
-                let engine = Engine::new(setting, &design, &scheme, 1, &monitor(setting, &design, observer))?;
+                let engine = Engine::new(setting, &design, &scheme, 1, &monitor(&observer, setting, &design, [0, 1]))?;
                 let warnings = design.warnings.iter().cloned().chain(notice).collect();
                 Ok((setting.machine.clone(), design, scheme, engine, warnings))
             })
@@ -119,8 +107,12 @@ impl Solver {
                 vec![probes.iter().map(|probe| probe.read(scheme.grid().shape, field)).collect()]
             };
             let watch = design.settled(&setting).map(|error| Watch { read: &read, error });
-            let (mut outcomes, gpu) =
-                engine.solve((&setting, design, scheme), vec![b], watch, &monitor(&setting, design, observer))?;
+            let (mut outcomes, gpu) = engine.solve(
+                (&setting, design, scheme),
+                vec![b],
+                watch,
+                &monitor(&Mutex::new(observer), &setting, design, [0, 1]),
+            )?;
             let outcome = outcomes.remove(0);
             setting.report(design, model.grid.origin, &outcome, gpu).require_convergence()?;
             Ok(scheme.extract(model, out_of, outcome.field.values))

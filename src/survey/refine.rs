@@ -82,13 +82,13 @@ impl Setting<'_> {
         &self,
         design: &Design,
         source: Point,
+        layered: bool,
         request: &Request,
         monitor: Monitor,
     ) -> Result<(Variant, f64)> {
         let mut points = thinned(request.points, 512);
         points.extend(request.sampling.map(|_| lattice(self.model, 512)).unwrap_or_default());
-        let (sections, options) =
-            (sections(self.model, source, &points, is_layered(self.model))?, self.trial_options());
+        let (sections, options) = (sections(self.model, source, &points, layered)?, self.trial_options());
         // A trial has the top and bottom layers of the 3D grid that it stands for; the truth has better ones.
         let values = |spacing: f64, solid: Option<&Design>| -> Result<Vec<_>> {
             let solve = |section: &Section| {
@@ -144,10 +144,12 @@ impl Setting<'_> {
         monitor: Monitor,
     ) -> Result<(Groups, Vec<f64>)> {
         let (mut groups, mut errors) = (Groups::new(), vec![0.0; sources.len()]);
+        let by_sections = design.scheme == Scheme::Compact && self.model.dimension() == 3;
+        let layered = by_sections && is_layered(self.model);
         for (index, &source) in sources.iter().enumerate() {
             let mut variant = Variant::default();
-            if design.scheme == Scheme::Compact && self.model.dimension() == 3 {
-                (variant, errors[index]) = self.variant_by_sections(design, source, request, monitor)?;
+            if by_sections {
+                (variant, errors[index]) = self.variant_by_sections(design, source, layered, request, monitor)?;
             }
             groups.entry(variant).or_default().push(index);
         }

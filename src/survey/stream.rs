@@ -155,3 +155,34 @@ impl<'a> Stream<'a> {
         state.observer.progress(&state.progress)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use ndarray::ArrayD;
+
+    use crate::backend::Machine;
+    use crate::backend::gpu::Device;
+    use crate::{Backend, Error, Job, Model, Options, Survey};
+
+    #[test]
+    fn auto_falls_back_from_a_device_that_is_too_small_or_lost_and_says_so() {
+        let model = Model::new(ArrayD::from_elem(&[9, 8, 7][..], 2000.0), &[50.0]).unwrap();
+        let survey = Survey::new(vec![10.0], vec![vec![40.0; 3]], vec![vec![390.0, 340.0, 290.0]]);
+        let with = |backend| Options { backend, ..Options::default() };
+        let expected = crate::solve(&model, &survey, &with(Backend::Cpu)).unwrap().receivers;
+        let small = Device::limited(wgpu::Backends::PRIMARY, |limits| limits.max_storage_buffer_binding_size = 1 << 12);
+        let lost = Device::limited(wgpu::Backends::PRIMARY, |_| ());
+        lost.lose();
+        for device in [small, lost] {
+            let solve = |options: &Options| {
+                let mut job = Job::new(&model, &survey, options)?;
+                job.setting.machine = Machine::Gpu(device.clone());
+                job.collect(&mut ())
+            };
+            let solution = solve(&with(Backend::Auto)).unwrap();
+            assert_eq!((solution.receivers, solution.report.backend), (expected.clone(), Backend::Cpu));
+            assert!(solution.report.warnings.iter().any(|warning| warning.contains("the GPU could not")));
+            assert!(matches!(solve(&with(Backend::Gpu)), Err(Error::Memory(_) | Error::Device(_))));
+        }
+    }
+}

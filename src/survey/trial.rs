@@ -38,6 +38,16 @@ struct Finding {
     error: f64,
 }
 
+/// The answer that `solve` hands over for its one source.
+fn the_one(solve: impl FnOnce(&mut dyn FnMut(Answer) -> Result<()>) -> Result<()>) -> Result<Answer> {
+    let mut kept = None;
+    solve(&mut |answer| {
+        kept = Some(answer);
+        Ok(())
+    })?;
+    Ok(kept.expect("every source is answered"))
+}
+
 impl Setting<'_> {
     /// Trials run on the CPU, with its direct solver, whatever the job does.
     pub(super) fn trial_options(&self) -> Options {
@@ -77,12 +87,7 @@ impl Setting<'_> {
         if !design.is_shared() {
             return self.solve_marched(design, source, request, &mut Marches::default(), monitor);
         }
-        let mut answers = Vec::new();
-        self.solve_shared(design, &[source], request, false, monitor, &mut |_, answer| {
-            answers.push(answer);
-            Ok(())
-        })?;
-        Ok(answers.remove(0))
+        the_one(|keep| self.solve_shared(design, &[source], request, false, monitor, &mut |_, answer| keep(answer)))
     }
 
     /// Compares the amplitude scheme with the compact one in this 2D model, and refines it while that helps.
@@ -202,12 +207,9 @@ impl Setting<'_> {
             *marches = Marches::default();
             let safe = self.asked_wave(design.frequency, Scheme::Compact, &doubt)?;
             self.check_memory(&safe)?;
-            let mut answers = Vec::new();
-            self.solve_refined(&safe, &[source], request, monitor, &mut |_, _, answer| {
-                answers.push(answer);
-                Ok(())
-            })?;
-            return Ok(answers.remove(0));
+            return the_one(|keep| {
+                self.solve_refined(&safe, &[source], request, monitor, &mut |_, _, answer| keep(answer))
+            });
         }
         let (frequency, scheme) = (design.frequency, design.scheme);
         tried

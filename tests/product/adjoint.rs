@@ -83,21 +83,22 @@ fn the_gradient_passes_the_taylor_test() {
         };
         let start = at(&|_| 0.0);
         let corner: Vec<f64> = shape.iter().map(|&n| (n - 1) as f64 * SPACING).collect();
-        for centre in [&survey.sources[0], &corner] {
+        // The corner matters little, so it takes a longer step to stand clear of the operator's rounding.
+        for (centre, step) in [(&survey.sources[0], 8.0), (&corner, 96.0)] {
             // It ends, as a tail would be lost in the rounding of the velocities.
             let bump = |p: &[f64]| (1.0 - (distance(p, centre) / 350.0).powi(2)).max(0.0).powi(2);
             let position = |index: &[usize]| index.iter().map(|&i| i as f64 * SPACING).collect::<Vec<_>>();
             let slope: f64 = start.gradient.indexed_iter().map(|(index, g)| g * bump(&position(index.slice()))).sum();
             let [far_back, back, half, whole] =
-                [-16.0, -8.0, 8.0, 16.0].map(|step| at(&|p| step * bump(p)).misfit - start.misfit);
-            let differenced = (8.0 * (half - back) - (whole - far_back)) / 96.0;
+                [-2.0, -1.0, 1.0, 2.0].map(|steps| at(&|p| steps * step * bump(p)).misfit - start.misfit);
+            let differenced = (8.0 * (half - back) - (whole - far_back)) / (12.0 * step);
             assert!(
                 (differenced / slope - 1.0).abs() < 3e-3,
                 "{shape:?} {scheme} at {centre:?}: {differenced} for {slope}"
             );
             // In the corner the misfit is so nearly linear that the remainder is lost in rounding.
             if centre != &corner {
-                let order = ((whole - 16.0 * slope) / (half - 8.0 * slope)).log2();
+                let order = ((whole - 2.0 * step * slope) / (half - step * slope)).log2();
                 assert!((1.8..2.2).contains(&order), "{shape:?} {scheme} at {centre:?}: order {order}");
             }
         }

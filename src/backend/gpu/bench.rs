@@ -80,7 +80,7 @@ fn measure(device: &Device, grid: [usize; 3], difference: f64) -> Result<Benchma
     let [b, x, y, rest @ ..] = [0, 1, 2, 3, 4, 5].map(|index| Vector { level: 0, index });
     let coarse = Vector { level: 1, index: 0 };
     // `apply` then has the 7-point operator, and `relax` the 27-point one.
-    let [separable, boxes, _] = samples::operators(shape);
+    let [separable, boxes, ..] = samples::operators(shape);
     let mut layout = trial::layout(&boxes, true, 1);
     layout.system = separable;
     layout.levels.truncate(2);

@@ -58,6 +58,11 @@ impl Device {
         Device::open(&Choice { backends, name: None, index: None }, lower).unwrap()
     }
 
+    #[cfg(test)]
+    pub fn lose(&self) {
+        self.0.device.destroy();
+    }
+
     fn open(choice: &Choice, lower: impl FnOnce(&mut wgpu::Limits)) -> Result<Device> {
         let adapter = choice.adapter()?;
         let (info, mut limits) = (adapter.get_info(), adapter.limits());

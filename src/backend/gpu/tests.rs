@@ -54,7 +54,7 @@ fn a_lost_device_is_an_error_from_then_on() {
     let device = Device::limited(Backends::PRIMARY, |_| ());
     let mut gpu = Gpu::new(&device, &layout(1)).unwrap();
     gpu.apply(FIRST, SECOND);
-    device.with(|opened| Ok::<_, String>(opened.device.clone())).unwrap().destroy();
+    device.lose();
     assert!(matches!(gpu.dots(&[FIRST], SECOND), Err(Error::Device(message)) if message.contains("--backend cpu")));
     let mut values = samples::vector(SHAPE, 1);
     gpu.upload(FIRST, 0, &values);
