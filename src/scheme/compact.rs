@@ -29,7 +29,7 @@ use crate::stencil::{Coupling, Operator, Pattern, Plane, Sparse, Split};
 
 pub(crate) struct Compact {
     pub(super) grid: Grid,
-    top: Top,
+    pub(super) top: Top,
     layer: Layer,
     pub(super) medium: Medium,
     pub(super) dispersion: &'static Dispersion,

@@ -11,6 +11,7 @@ use rayon::prelude::*;
 use super::compact::Compact;
 use super::points::Probe;
 use crate::grid::along;
+use crate::options::Top;
 use crate::precision::widen;
 
 /// A false bed's change of σ, per |∇σ|² and per σ |∇ ln ρ|².
@@ -21,6 +22,9 @@ const SHORTEST: f32 = 0.13;
 
 /// A point's relative error, per |∇σ| and per kh |∇ ln ρ|.
 const POINT: [f64; 2] = [0.035, 0.05];
+
+/// How much larger that is just under a free top, where a point stands for the field's slope.
+const SHALLOW: f64 = 2.2;
 
 pub(crate) struct Doubt<'a> {
     scheme: &'a Compact,
@@ -48,8 +52,11 @@ impl<'a> Doubt<'a> {
         let square = |(index, weight): (usize, f64)| {
             let [velocity, steep, flat] = self.scheme.contrasts(shape.node(index)).map(f64::from);
             let sigma = f64::from(self.scheme.medium.sigma[index].re.abs());
+            let is_shallow = self.scheme.top == Top::Free && shape.node(index)[2] == 0;
             // The kink along z is restored, but not the curvature beside it.
-            weight.abs() * (POINT[0].powi(2) * velocity + POINT[1].powi(2) * sigma * (4.0 * steep + flat))
+            weight.abs()
+                * if is_shallow { SHALLOW.powi(2) } else { 1.0 }
+                * (POINT[0].powi(2) * velocity + POINT[1].powi(2) * sigma * (4.0 * steep + flat))
         };
         probe.entries(shape).map(square).sum::<f64>().sqrt()
     }

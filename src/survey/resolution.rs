@@ -40,7 +40,7 @@ pub(super) fn smooth_ppw(model: &Model, frequency: f64, accuracy: f64) -> f64 {
 
 /// Nodes per shortest wavelength that the compact scheme starts from. In 2D a second try costs more than a margin.
 pub(super) fn compact_ppw(model: &Model, frequency: f64, accuracy: f64) -> f64 {
-    let scattering = if model.dimension() == 2 { 5.0 } else { 4.0 } * (0.02 / accuracy).powf(0.3);
+    let scattering = if model.dimension() == 2 { 5.5 } else { 4.0 } * (0.02 / accuracy).powf(0.3);
     smooth_ppw(model, frequency, accuracy).max(scattering)
 }
 
