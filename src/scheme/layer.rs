@@ -4,6 +4,7 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex64;
 
+use super::echo::{head_on_reflection, share_of_surface_field, wall_reflection};
 use crate::grid::{Grid, Point, Shape};
 use crate::model::Model;
 use crate::options::Top;
@@ -64,8 +65,10 @@ impl Layer {
             let head_on = demand.reflection * if gap > 0.0 { 1.5 } else { 1.0 };
             let oblique = if axis == 2 && demand.thin { [3.5, 7.0][side] * demand.reflection } else { head_on };
 
+            // From corner to corner the echoes of all faces add up. In 2D the nodes that halve them cost little.
+            let allowed = if model.dimension() == 2 { head_on / 2.0 } else { head_on };
             let steps_reflect =
-                |width: usize| phases.iter().any(|phase| head_on_reflection(strength, width, phase.min(2.5)) > head_on);
+                |width: usize| phases.iter().any(|phase| head_on_reflection(strength, width, phase.min(2.5)) > allowed);
             let wall_reflects = |width: usize| {
                 phases.iter().any(|&phase| wall_reflection(strength, width, phase, [gap, range]) > oblique)
             };
@@ -122,64 +125,25 @@ impl Layer {
     }
 }
 
-fn stretch(strength: f64, depth: f64) -> Complex64 {
+pub(super) fn stretch(strength: f64, depth: f64) -> Complex64 {
     let t = depth.max(0.0);
     1.0 + full_stretch(strength) * t * t * (3.0 - 2.0 * t)
 }
 
-fn full_stretch(strength: f64) -> Complex64 {
+pub(super) fn full_stretch(strength: f64) -> Complex64 {
     strength * Complex64::new(0.5, -0.75_f64.sqrt())
 }
 
 /// β in the outer wall's condition h ∂u/∂n + iβu = 0, which absorbs a wave whose phase advances by β a node across
 /// the face. The layer itself damps those that advance faster, so the best β follows from it, whatever the medium.
-fn admittance(strength: f64, width: usize) -> f64 {
+pub(super) fn admittance(strength: f64, width: usize) -> f64 {
     (3.3 / (strength * width as f64)).min(1.0)
-}
-
-/// The most that the wall sends back to a point on the face within `range` of a source `gap` before it, both in nodes.
-/// The source's image lies twice the layer's complex thickness behind the face.
-fn wall_reflection(strength: f64, width: usize, phase: f64, [gap, range]: [f64; 2]) -> f64 {
-    let (depth, wall) = (gap + width as f64 * (2.0 + full_stretch(strength)), admittance(strength, width));
-    let at = |offset: f64| {
-        let path = (offset * offset + depth * depth).sqrt();
-        let across = phase * depth / path;
-        ((across - wall) / (across + wall)).norm() * (phase * path.im).exp()
-    };
-    (0..=8).map(|part| at(range * f64::from(part) / 8.0)).fold(0.0, f64::max)
-}
-
-/// The most that the bottom layer sends back to a free top, over the field that is there without it. Between two shallow
-/// points the top's image cancels a wave but for cos²θ, so the direct one is weak beside any that comes from below,
-/// unless the velocity's `rise` bends it down.
-fn share_of_surface_field(strength: f64, width: usize, phase: f64, [depth, range]: [f64; 2], rise: f64) -> f64 {
-    let at = |offset: f64| {
-        let down = 2.0 * depth + width as f64;
-        let (sine, cosine) = offset.atan2(down).sin_cos();
-        let direct = 0.5 / (phase * offset) + (0.5 * rise * offset / depth).powi(2).min(rise / (1.0 + rise));
-        head_on_reflection(strength, width, phase * cosine) * sine * cosine * cosine / direct
-    };
-    (1..=8).map(|part| at(range * f64::from(part) / 8.0)).fold(0.0, f64::max)
 }
 
 /// By what share the bottom is surely faster than the top.
 fn rise_with_depth(model: &Model, steady: bool) -> f64 {
     let ([least, greatest], [top, bottom]) = (coarse_range(model), model.face_ranges[2]);
     (if steady { greatest / least / 2.0 } else { bottom[0] / top[1] } - 1.0).max(0.0)
-}
-
-/// What the discrete layer sends back of a wave that meets it head on with this `phase` a node. The wave is followed
-/// inwards from the outer wall, whose node has half a cell.
-fn head_on_reflection(strength: f64, width: usize, phase: f64) -> f64 {
-    let square = 2.0 - 2.0 * phase.cos();
-    let (mut value, mut flux) =
-        (Complex64::ONE, -Complex64::I * admittance(strength, width) - 0.5 * square * stretch(strength, 1.0));
-    for node in (0..=width).rev().map(|node| node as f64) {
-        flux += square * stretch(strength, node / width as f64) * value;
-        value -= flux * stretch(strength, (node - 0.5) / width as f64);
-    }
-    let next = value + flux;
-    ((next - value * Complex64::cis(-phase)) / (next - value * Complex64::cis(phase))).norm()
 }
 
 /// The model's range of velocity, widened to whole powers of √2.

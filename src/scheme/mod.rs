@@ -7,6 +7,7 @@ pub(crate) mod compact;
 mod dispersion;
 pub(crate) mod distributed;
 pub(crate) mod doubt;
+mod echo;
 pub(crate) mod gradient;
 mod kink;
 pub(crate) mod layer;

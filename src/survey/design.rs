@@ -179,7 +179,9 @@ impl Setting<'_> {
         let with = |method: Method| {
             let strength = if method == Method::Direct { 2.0 } else { 1.3 };
             let reflection = accuracy * if self.model.dimension() == 2 { 0.2 } else { 0.5 };
-            let demand = Demand { frequency, reflection, clear, thin, steady: self.options.grid.is_some() };
+            // A pinned layer is steady as it is, and is judged on the model's own velocities.
+            let steady = self.options.grid.is_some() && self.options.layer.is_none();
+            let demand = Demand { frequency, reflection, clear, thin, steady };
             let layer = Layer::reflecting(self.model, self.options.top(), strength, spacing, &demand);
             let route = Route::Wave { spacing, layer };
             Design { frequency, accuracy, scheme, method, route, reason: String::new(), warnings: Vec::new() }

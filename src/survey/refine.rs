@@ -23,8 +23,8 @@ use crate::solver::Monitor;
 /// The ratio of spacings from rung to rung, in 2D and 3D. A 2D rung costs a factorisation, so there are fewer.
 const STEP: [f64; 2] = [1.25, 1.05];
 
-/// The share of the accuracy that contrasts may take, by the estimate in 2D and by the sections in 3D.
-const SHARE: f64 = 0.95;
+/// The share of the accuracy that contrasts may take, by the estimate in 2D and by the surer sections in 3D.
+const SHARE: [f64; 2] = [0.9, 0.95];
 
 /// The most that the first grid is refined.
 const FINEST: f64 = 4.0;
@@ -46,6 +46,11 @@ pub(super) type Groups = BTreeMap<Variant, Vec<usize>>;
 impl Setting<'_> {
     fn step(&self) -> f64 {
         STEP[self.model.dimension() - 2]
+    }
+
+    /// `error` over what contrasts may take of the accuracy.
+    fn excess(&self, design: &Design, error: f64) -> f64 {
+        error / (SHARE[self.model.dimension() - 2] * design.accuracy)
     }
 
     /// Whether a source may get a finer grid than the design's.
@@ -128,7 +133,7 @@ impl Setting<'_> {
             }
             let error = gap([&tried, &truth.1]);
             // A short stride, as a section costs little and a needless rung much.
-            match self.finer_variant(design, variant, (error / (SHARE * design.accuracy)).sqrt()) {
+            match self.finer_variant(design, variant, self.excess(design, error).sqrt()) {
                 Some(finer) => (variant, tried) = (finer, trial(finer)?),
                 None => return Ok((variant, error)),
             }
@@ -196,7 +201,7 @@ impl Setting<'_> {
                 monitor,
                 &mut |member, mut answer| {
                     let (index, converged) = (indices[member], answer.report.converged);
-                    let excess = answer.indicator.filter(|_| converged).unwrap_or(0.0) / (SHARE * design.accuracy);
+                    let excess = self.excess(design, answer.indicator.filter(|_| converged).unwrap_or(0.0));
                     if let Some(finer) = self.finer_variant(design, variant, excess) {
                         groups.entry(finer).or_default().push(index);
                         return Ok(());
