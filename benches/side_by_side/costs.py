@@ -57,7 +57,7 @@ def paper_3d(bench: Bench) -> Iterator[str]:
 
 
 def gpu_budget(bench: Bench) -> Iterator[str]:
-    run, nodes, cycles = solve(bench, bench.grid(129, 129, 65), "gpu")
+    run, nodes, cycles = solve(bench.once(), bench.grid(129, 129, 65), "gpu")
     counts = run.report["solves"][0]["gpu"]
     yield f"{summary(run)}, on {run.report['device']}"
     yield f"  {counts['readbacks'] / cycles:.2f} read-backs and {counts['dispatches'] / cycles:.0f} dispatches a cycle"

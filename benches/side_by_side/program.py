@@ -39,6 +39,10 @@ class Bench:
     def best(self, attempt: Callable[[], Timed]) -> Timed:
         return min((attempt() for _ in range(self.arguments.repeats)), key=lambda answer: answer.seconds)
 
+    def once(self) -> "Bench":
+        """For counts, which a repeat would not change."""
+        return Bench(Namespace(**vars(self.arguments) | {"repeats": 1}), self.threads, self.folder)
+
     def frequency(self, full: float) -> float:
         return full / 2 if self.arguments.quick else full
 
