@@ -25,6 +25,8 @@ Array = NDArray[np.float64]
 
 DATA_ACCURACY = 0.01
 INVERSION_ACCURACY = 0.05
+SEA_FLOOR = 450
+"""Metres. It keeps the built-in model's receivers out of the sources' near field from 2.5 Hz up."""
 
 
 @dataclass(frozen=True)
@@ -40,13 +42,13 @@ class Experiment:
 
 
 def layered_model() -> tuple[Array, Array]:
-    """6 km by 2 km: 200 m of water over folded beds, with a fault and a slow lens."""
-    x, z = np.indices((241, 81)) * 25.0
-    level = z + 220 * np.exp(-(((x - 2200) / 900) ** 2)) - 160 * (x > 4600 - 0.5 * z)
+    """6 km by 2.25 km: water over folded beds, with a fault and a slow lens."""
+    x, z = np.indices((241, 91)) * 25.0
+    level = z + 220 * np.exp(-(((x - 2200) / 900) ** 2)) - 160 * (x > 4725 - 0.5 * z)
     beds = np.array([1750.0, 2050, 2400, 2200, 2750, 3100, 3500])
-    velocity = beds[np.digitize(level, [480, 740, 980, 1180, 1450, 1750])]
-    velocity[((x - 2200) / 380) ** 2 + ((z - 640) / 75) ** 2 < 1] = 1850
-    velocity[z <= 200] = 1500
+    velocity = beds[np.digitize(level, [730, 990, 1230, 1430, 1700, 2000])]
+    velocity[((x - 2200) / 380) ** 2 + ((z - 890) / 75) ** 2 < 1] = 1850
+    velocity[z <= SEA_FLOOR] = 1500
     return velocity, np.array([25.0, 25.0])
 
 
@@ -131,7 +133,9 @@ def parser() -> argparse.ArgumentParser:
     flags.add_argument("--sources", type=int, default=24, help="how many, spread along the top")
     flags.add_argument("--iterations", type=int, default=15, help="for each frequency")
     flags.add_argument("--smoothing", type=float, default=400, help="of the starting model, in metres")
-    flags.add_argument("--known-depth", type=float, default=200, help="down to here the model is known, in metres")
+    flags.add_argument(
+        "--known-depth", type=float, help="down to here the model is known, in metres: 200, or the built-in sea floor"
+    )
     flags.add_argument("--output", type=Path, default=Path("inversion.png"), help="the picture")
     return flags
 
@@ -146,6 +150,8 @@ def main() -> None:
         true, spacing = read(arguments.model, arguments.spacing, arguments.thin) if arguments.model else layered_model()
     except ValueError as error:
         flags.error(str(error))
+    if arguments.known_depth is None:
+        arguments.known_depth = 200 if arguments.model else SEA_FLOOR
     began, frequencies = time.monotonic(), sorted(arguments.frequencies)
 
     width, depths = (len(true) - 1) * spacing[0], np.arange(true.shape[1]) * spacing[1]
