@@ -5,6 +5,7 @@
 //! ```
 #![warn(missing_docs)]
 
+mod acquisition;
 mod backend;
 mod eikonal;
 mod error;
@@ -23,14 +24,15 @@ mod solver;
 mod stencil;
 mod survey;
 
+pub use acquisition::{Shot, Survey};
 pub use backend::GpuCounts;
 pub use backend::gpu::{Benchmark, DeviceInfo, bench, devices};
 pub use error::{Error, Result};
 pub use model::{GALLERY, Gallery, Model, Quality, gallery};
 pub use ndarray;
-pub use num_complex::Complex32;
+pub use num_complex::{Complex32, Complex64};
 pub use options::{AdrForm, Backend, Cycle, Method, Options, Order, Scheme, Smoother, Top};
 pub use survey::{
     FrequencyPlan, Job, Misfit, Observer, Plan, Progress, Report, Sampling, Solution, SolveReport, Solved, Solver,
-    Survey, check_sources, misfit_gradient, solve, traveltime,
+    check_sources, misfit_gradient, solve, traveltime,
 };

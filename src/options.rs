@@ -80,13 +80,15 @@ choice! {
 choice! {
     /// How the linear systems are solved.
     Method, "--method" {
-        /// Direct where it applies and fits the memory, else multigrid.
+        /// The fastest for this job on this machine.
         #[default]
         Auto = "auto",
         /// FGMRES with a multigrid preconditioner.
         Multigrid = "multigrid",
         /// Factor once for all sources. For the compact and standard schemes in 2D on the CPU.
         Direct = "direct",
+        /// Steps in time to the periodic state. For the compact and standard schemes.
+        Stepping = "stepping",
     }
 }
 
@@ -161,9 +163,11 @@ pub struct Options {
     pub verify: bool,
     /// Return the wavefield even though there are receivers.
     pub wavefield: bool,
+    /// Give wavefields on every Nth sample of the model. By default as few as leave eight to a wavelength.
+    pub wavefield_step: Option<usize>,
     /// Where to solve.
     pub backend: Backend,
-    /// Multigrid or direct.
+    /// How the linear systems are solved.
     pub method: Method,
     /// CPU threads; all cores by default.
     pub threads: Option<usize>,
@@ -203,6 +207,7 @@ impl Default for Options {
             paper: false,
             verify: false,
             wavefield: false,
+            wavefield_step: None,
             backend: Backend::default(),
             method: Method::default(),
             threads: None,

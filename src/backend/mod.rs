@@ -115,6 +115,12 @@ pub struct GpuCounts {
     pub bytes_moved: u64,
     /// Device memory at its highest.
     pub peak_bytes: u64,
+    /// Sent to the device over the bus.
+    #[serde(default)]
+    pub bytes_uploaded: u64,
+    /// Fetched from the device over the bus.
+    #[serde(default)]
+    pub bytes_downloaded: u64,
 }
 
 /// Unless an operation says otherwise, its vectors are distinct and on one level. An operation that returns nothing

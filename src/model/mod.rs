@@ -29,6 +29,7 @@ pub struct Model {
     velocity: Vec<f32>,
     density: Option<Vec<f32>>,
     quality: Option<Quality>,
+    background: Option<Box<Model>>,
     /// The least and the greatest velocity.
     pub(crate) range: [f64; 2],
     /// The same on each face, as `[axis][start or end]`.
@@ -62,7 +63,16 @@ impl Model {
             let on = |side| range_on_face(grid.shape, &velocity, axis, side);
             rayon::join(|| on(0), || on(1)).into()
         });
-        Ok(Model { grid, velocity, face_ranges, density: None, quality: None, range, density_contrast: 1.0 })
+        Ok(Model {
+            grid,
+            velocity,
+            face_ranges,
+            density: None,
+            quality: None,
+            background: None,
+            range,
+            density_contrast: 1.0,
+        })
     }
 
     /// Places sample 0 at `origin`, in metres.
@@ -94,6 +104,34 @@ impl Model {
             }
         });
         Ok(self)
+    }
+
+    /// Makes every result the scattered field: this model's less that of `background`, which must have the same
+    /// samples. The accuracy is then relative to the scattered field.
+    pub fn with_background(mut self, mut background: Model) -> Result<Self> {
+        if background.grid != self.grid {
+            let describe = |model: &Model| {
+                format!(
+                    "{:?} samples {:?} m apart from {:?}",
+                    model.velocity().shape(),
+                    model.spacing(),
+                    model.origin()
+                )
+            };
+            refuse!(
+                "--background has {}, but the model has {}; give both on the same samples",
+                describe(&background),
+                describe(&self)
+            );
+        }
+        background.background = None;
+        self.background = Some(Box::new(background));
+        Ok(self)
+    }
+
+    /// The model whose field is taken off every result, if there is one.
+    pub fn background(&self) -> Option<&Model> {
+        self.background.as_deref()
     }
 
     /// 2 or 3.

@@ -22,6 +22,7 @@ mod verify;
 
 use std::sync::{Mutex, PoisonError};
 
+use crate::acquisition::Survey;
 use crate::backend::Machine;
 use crate::backend::gpu::Device;
 use crate::error::{Result, refuse};
@@ -34,25 +35,6 @@ pub use misfit::{Misfit, misfit_gradient};
 pub use prepared::Solver;
 pub use report::{FrequencyPlan, Plan, Progress, Report, Sampling, Solution, SolveReport, Solved};
 pub use traveltime::{check_sources, traveltime};
-
-/// What to compute: every source at every frequency, at every receiver. Points are x, (y,) z in metres.
-#[derive(Clone, Debug, Default, PartialEq, serde::Serialize)]
-#[non_exhaustive]
-pub struct Survey {
-    /// In hertz.
-    pub frequencies: Vec<f64>,
-    /// Unit point sources, anywhere in the model.
-    pub sources: Vec<Vec<f64>>,
-    /// Anywhere in the model. Without any, the result is the wavefield.
-    pub receivers: Vec<Vec<f64>>,
-}
-
-impl Survey {
-    /// A survey of these frequencies, sources and receivers.
-    pub fn new(frequencies: Vec<f64>, sources: Vec<Vec<f64>>, receivers: Vec<Vec<f64>>) -> Self {
-        Survey { frequencies, sources, receivers }
-    }
-}
 
 /// Follows a running job. Calls come one at a time, from any thread. An error that one returns ends the job.
 pub trait Observer: Send {
