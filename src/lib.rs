@@ -7,6 +7,9 @@
 
 mod acquisition;
 mod backend;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 mod eikonal;
 mod error;
 mod grid;
@@ -23,6 +26,7 @@ mod simd;
 mod solver;
 mod stencil;
 mod survey;
+mod text;
 
 pub use acquisition::{Shot, Survey};
 pub use backend::GpuCounts;

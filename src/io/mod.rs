@@ -1,9 +1,19 @@
 //! Files: models, tables of points and pictures.
 
+#[cfg(feature = "pictures")]
+#[doc(hidden)]
+pub mod figures;
+#[doc(hidden)]
+pub mod folder;
+#[doc(hidden)]
+pub mod npy;
+#[cfg(feature = "pictures")]
 #[doc(hidden)]
 pub mod pictures;
 mod read;
+pub(crate) mod write;
 
+#[cfg(feature = "pictures")]
 #[doc(inline)]
 pub use pictures::{Panel, write_figure};
 pub use read::{

@@ -2,20 +2,17 @@
 
 use std::path::Path;
 
-use indicatif::DecimalBytes;
+use crate::memory::readable;
 
-use crate::console;
-
-/// Only warns: the disk may compress, or be cleared while the job runs, and a full one loses nothing.
-pub fn warn_if_short(folder: &Path, bytes: f64) {
-    if let Some(free) = free_bytes(folder).filter(|&free| free < bytes) {
-        console::warn(&[format!(
-            "the results need {} more, but the disk of {} has {} free: make room, or write less",
-            DecimalBytes(bytes as u64),
-            folder.display(),
-            DecimalBytes(free as u64)
-        )]);
-    }
+/// Only a warning: the disk may compress, or be cleared while the job runs, and a full one loses nothing.
+pub fn shortage(folder: &Path, bytes: f64) -> Option<String> {
+    let free = free_bytes(folder).filter(|&free| free < bytes)?;
+    Some(format!(
+        "the results need {} more, but the disk of {} has {} free: make room, or write less",
+        readable(bytes),
+        folder.display(),
+        readable(free)
+    ))
 }
 
 #[cfg(unix)]

@@ -4,20 +4,21 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use eikohelm::{
+use super::console;
+use super::failure::{Failure, Outcome, Status, refuse};
+use super::inputs::{self, ModelFlags, Notices, ResourceFlags, SourceFlags};
+use super::output::OutputFlags;
+use super::progress::Meter;
+use super::solver_flags::SolverFlags;
+use super::values::{self, List};
+use crate::io::figures;
+use crate::io::folder::{Contents, Fingerprint, Folder, Layout, RECEIVERS, WAVEFIELD};
+use crate::memory::readable;
+use crate::text::{counted, joined, number, point};
+use crate::{
     Backend, Complex32, FrequencyPlan, Job, Method, Model, Observer, Options, Plan, Progress, Quality, Report,
     SolveReport, Solved, Survey,
 };
-use indicatif::DecimalBytes;
-
-use crate::console::{self, counted, joined, number, point};
-use crate::failure::{Failure, Outcome, Status, refuse};
-use crate::inputs::{self, ModelFlags, Notices, ResourceFlags, SourceFlags};
-use crate::output::{Contents, Fingerprint, Folder, Layout, OutputFlags, RECEIVERS, WAVEFIELD};
-use crate::pictures;
-use crate::progress::Meter;
-use crate::solver_flags::SolverFlags;
-use crate::values::{self, List};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -82,14 +83,14 @@ pub fn run(arguments: &Arguments) -> Outcome {
         fingerprint: Fingerprint::new("solve", &model, &survey, &options),
         results: survey.frequencies.len() * survey.sources.len(),
         arrays: arrays(&survey, plan),
-        pictures: if arguments.writing.no_pictures { Vec::new() } else { pictures::solve_names(&survey, plan) },
+        pictures: if arguments.writing.no_pictures { Vec::new() } else { figures::solve_names(&survey, plan) },
     };
-    let mut folder = Folder::open(path, contents, arguments.writing.overwrite)?;
+    let mut folder = arguments.writing.open(path, contents)?;
     keep_reusable(&mut folder, &options);
     solve_missing(&job, &survey, &mut folder, arguments.writing.quiet)?;
     let tally = finish(&mut folder, &survey, plan, &mut notices)?;
     if !arguments.writing.no_pictures {
-        pictures::of_solve(&folder, &model, &survey, &options, plan, tally.worst_index)?;
+        figures::of_solve(&folder, &model, &survey, &options, plan, tally.worst_index)?;
     }
     if !arguments.writing.quiet {
         console::print(&tally.summary(path, started))?;
@@ -140,12 +141,12 @@ fn describe(model: &Model, survey: &Survey, plan: &Plan) -> String {
     let counts = [(survey.sources.len(), "source"), (survey.receivers.len(), "receiver")];
     let solves = counted(survey.frequencies.len() * survey.sources.len(), "solve");
     let peak = plan.frequencies.iter().map(|frequency| frequency.memory).max().unwrap_or(0);
-    let file = |array: &Layout| format!("{} ({})", array.name, DecimalBytes(array.bytes()));
+    let file = |array: &Layout| format!("{} ({})", array.name, readable(array.bytes() as f64));
     let mut text = console::table(&[
         ("model", format!("{} samples, {} m apart", joined(model.velocity().shape(), " x "), point(&model.spacing()))),
         ("survey", format!("{solves}: {}", joined(counts.map(|(count, noun)| counted(count, noun)), ", "))),
         ("back end", format!("{} ({})", plan.backend, plan.device)),
-        ("memory", format!("about {} at the peak", DecimalBytes(peak))),
+        ("memory", format!("about {} at the peak", readable(peak as f64))),
         ("output", joined(arrays(survey, plan).iter().map(file), ", ")),
     ]);
     for FrequencyPlan { frequency, scheme, method, grid, ppw, reason, memory, .. } in &plan.frequencies {
@@ -153,7 +154,7 @@ fn describe(model: &Model, survey: &Survey, plan: &Plan) -> String {
             "\n\n{} Hz: {scheme} scheme, {method}, {} nodes, {ppw:.1} per shortest wavelength, {}\n  {reason}",
             number(*frequency, 9),
             joined(grid, " x "),
-            DecimalBytes(*memory)
+            readable(*memory as f64)
         );
     }
     text
@@ -183,9 +184,7 @@ fn solve_missing(job: &Job, survey: &Survey, folder: &mut Folder, quiet: bool) -
     }
     let meter =
         Meter::start(reused, total, missing().map(|index| work(&plan.frequencies[index / sources])).sum(), quiet);
-    let mut recorder = Recorder { folder, plan, sources, meter, failure: None };
-    let outcome = job.stream(&mut recorder);
-    recorder.failure.map_or(outcome.map_err(Failure::from), Err)
+    Ok(job.stream(&mut Recorder { folder, plan, sources, meter })?)
 }
 
 /// A solve's cost relative to the others, for the time left. Multigrid's cycles grow with the frequency.
@@ -201,8 +200,6 @@ struct Recorder<'a> {
     plan: &'a Plan,
     sources: usize,
     meter: Meter,
-    /// Why the recorder stopped the job.
-    failure: Option<Failure>,
 }
 
 impl Observer for Recorder<'_> {
@@ -210,7 +207,7 @@ impl Observer for Recorder<'_> {
         !self.folder.holds(frequency * self.sources + source)
     }
 
-    fn progress(&mut self, progress: &Progress) -> eikohelm::Result<()> {
+    fn progress(&mut self, progress: &Progress) -> crate::Result<()> {
         let Progress { frequency, cycles, residual, tolerance, .. } = *progress;
         let iterating = cycles > 0 && residual > tolerance;
         let plan = self.plan.frequencies.iter().find(|plan| iterating && plan.frequency == frequency);
@@ -222,16 +219,12 @@ impl Observer for Recorder<'_> {
         Ok(())
     }
 
-    fn solved(&mut self, solved: Solved) -> eikohelm::Result<()> {
+    fn solved(&mut self, solved: Solved) -> crate::Result<()> {
         let wavefield = solved.wavefield.as_ref().map(|field| field.as_standard_layout());
         let receivers = Some(&solved.receivers[..]).filter(|values| !values.is_empty());
         let parts = receivers.into_iter().chain(wavefield.as_ref().and_then(|field| field.as_slice()));
         let parts: Vec<&[u8]> = parts.map(bytemuck::cast_slice).collect();
-        if let Err(failure) = self.folder.store(solved.frequency * self.sources + solved.source, &parts, &solved.report)
-        {
-            self.failure = Some(failure);
-            return Err(eikohelm::Error::Interrupted);
-        }
+        self.folder.store(solved.frequency * self.sources + solved.source, &parts, &solved.report)?;
         self.meter.finished(work(&self.plan.frequencies[solved.frequency]));
         Ok(())
     }
@@ -306,7 +299,7 @@ impl Tally {
             self.failed,
             counted(self.solves, "solve"),
             point(source),
-            path.join(crate::output::REPORT).display()
+            path.join(crate::io::folder::REPORT).display()
         );
         Err(Failure { status: Status::NotConverged, message })
     }
@@ -314,7 +307,7 @@ impl Tally {
 
 /// Gives the arrays their final names, and writes the report.
 fn finish(folder: &mut Folder, survey: &Survey, plan: &Plan, notices: &mut Notices) -> Outcome<Tally> {
-    let recall = |folder: &Folder, index: usize| -> Outcome<SolveReport> {
+    let recall = |folder: &Folder, index: usize| -> crate::Result<SolveReport> {
         let mut solve: SolveReport = folder.report_of(index)?;
         solve.reused = folder.reused(index);
         // Reading JSON may change a number's last bit, and users compare these two with their own.

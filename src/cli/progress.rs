@@ -4,8 +4,8 @@ use std::time::{Duration, Instant};
 
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 
-use crate::console;
-use crate::failure::Status;
+use super::console;
+use super::failure::Status;
 
 const TICKS: u64 = 1000;
 const BETWEEN_PLAIN_LINES: Duration = Duration::from_secs(10);

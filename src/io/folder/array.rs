@@ -8,9 +8,9 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::npy::{self, Element};
-use super::partial;
-use crate::failure::{Outcome, cannot};
+use crate::error::Result;
+use crate::io::npy::{self, Element};
+use crate::io::write::{cannot, partial};
 
 /// Where each result lies in a file.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -51,7 +51,7 @@ pub struct ArrayFile {
 
 impl ArrayFile {
     /// Opens what an earlier run left under either name, or else an empty partial file.
-    pub fn open(folder: &Path, layout: Layout) -> Outcome<Self> {
+    pub fn open(folder: &Path, layout: Layout) -> Result<Self> {
         let whole = folder.join(&layout.name);
         let path = if whole.exists() { whole.clone() } else { partial(&whole) };
         let file = File::options().read(true).write(true).create(true).truncate(false).open(&path);
@@ -69,30 +69,30 @@ impl ArrayFile {
         (&self.file).read_exact(bytes)
     }
 
-    fn write_at(&self, offset: u64, bytes: &[u8]) -> Outcome {
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         let written = (&self.file).seek(SeekFrom::Start(offset)).and_then(|_| (&self.file).write_all(bytes));
         written.map_err(cannot("write", &self.path))
     }
 
-    fn rename(&mut self, path: PathBuf) -> Outcome {
+    fn rename(&mut self, path: PathBuf) -> Result<()> {
         fs::rename(&self.path, &path).map_err(cannot("write", &path))?;
         self.path = path;
         Ok(())
     }
 
-    pub fn read<T: bytemuck::Pod>(&self, result: usize) -> Outcome<Vec<T>> {
+    pub fn read<T: bytemuck::Pod>(&self, result: usize) -> Result<Vec<T>> {
         let mut values = bytemuck::zeroed_vec(self.layout.bytes_per_result() as usize / size_of::<T>());
         self.read_at(self.offset(result), bytemuck::cast_slice_mut(&mut values)).map_err(cannot("read", &self.path))?;
         Ok(values)
     }
 
-    pub fn write(&self, result: usize, bytes: &[u8]) -> Outcome {
+    pub fn write(&self, result: usize, bytes: &[u8]) -> Result<()> {
         assert_eq!(bytes.len() as u64, self.layout.bytes_per_result(), "a result has the size that was planned");
         self.write_at(self.offset(result), bytes)
     }
 
     /// Marks the file as unfinished, before any of its values change.
-    pub fn unseal(&mut self) -> Outcome {
+    pub fn unseal(&mut self) -> Result<()> {
         if self.path == self.whole {
             self.rename(partial(&self.whole))?;
         }
@@ -100,7 +100,7 @@ impl ArrayFile {
     }
 
     /// Makes it a .npy file under its own name. `durable` waits for the disk first.
-    pub fn seal(&mut self, durable: bool) -> Outcome {
+    pub fn seal(&mut self, durable: bool) -> Result<()> {
         let mut present = vec![0; self.header.len()];
         if self.read_at(0, &mut present).is_err() || present != self.header {
             self.write_at(0, &self.header)?;

@@ -3,11 +3,12 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use crate::console::{self, joined};
-use crate::failure::{Outcome, cannot, refuse};
-use crate::inputs::LayoutFlags;
-use crate::output::npy::{self, Element};
-use crate::output::write_whole;
+use super::console;
+use super::failure::{Outcome, refuse};
+use super::inputs::LayoutFlags;
+use crate::io::npy::{self, Element};
+use crate::io::write::{cannot, write_whole};
+use crate::text::joined;
 
 const EXAMPLES: &str = "\
 The array is indexed x, (y,) z. It is float32 if that loses nothing, else float64. No unit or range is checked.
@@ -42,8 +43,8 @@ pub fn run(arguments: &Arguments) -> Outcome {
         }
         _ => {}
     }
-    let eikohelm::io::ExactSamples { values: samples, notices, .. } =
-        eikohelm::io::read_exact(&arguments.file, &arguments.layout.read_options(None))?;
+    let crate::io::ExactSamples { values: samples, notices, .. } =
+        crate::io::read_exact(&arguments.file, &arguments.layout.read_options(None))?;
     console::warn(&notices);
     let single = samples.iter().all(|&value| f64::from(value as f32) == value || value.is_nan());
     write_whole(path, false, |file| {

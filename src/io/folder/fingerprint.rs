@@ -1,11 +1,12 @@
 //! Tells one job from another. Folders store these hashes, so what goes into them must not change within a format.
 
-use eikohelm::ndarray::ArrayViewD;
-use eikohelm::{Model, Options, Quality, Survey};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use xxhash_rust::xxh3::{Xxh3Default, xxh3_64};
+
+use crate::ndarray::ArrayViewD;
+use crate::{Model, Options, Quality, Survey};
 
 /// Options that decide how a solve is run, but not the answer that it converges to.
 const INCIDENTAL: [&str; 4] = ["backend", "max_cycles", "memory", "threads"];
@@ -82,7 +83,6 @@ fn add_model(hasher: &mut Xxh3Default, model: &Model) {
         None => {}
         Some(Quality::Uniform(quality)) => add_numbers(hasher, "uniform quality", &[f64::from(*quality)]),
         Some(Quality::Samples(samples)) => add_samples(hasher, "quality", samples.view()),
-        Some(other) => hasher.update(format!("{other:?}").as_bytes()),
     }
 }
 

@@ -4,17 +4,19 @@ use std::path::PathBuf;
 use std::sync::Mutex;
 use std::time::Instant;
 
-use eikohelm::{Model, Options, Order, Survey};
-use indicatif::DecimalBytes;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::console::{self, counted, number};
-use crate::failure::{Outcome, refuse};
-use crate::inputs::{ModelFlags, Notices, ResourceFlags, SourceFlags};
-use crate::output::{Contents, Fingerprint, Folder, Layout, OutputFlags, TRAVELTIME};
-use crate::pictures;
-use crate::progress::Meter;
+use super::console;
+use super::failure::{Outcome, refuse};
+use super::inputs::{ModelFlags, Notices, ResourceFlags, SourceFlags};
+use super::output::OutputFlags;
+use super::progress::Meter;
+use crate::io::figures;
+use crate::io::folder::{Contents, Fingerprint, Folder, Layout, TRAVELTIME};
+use crate::memory::readable;
+use crate::text::{counted, number};
+use crate::{Model, Options, Order, Survey};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -63,10 +65,10 @@ pub fn run(arguments: &Arguments) -> Outcome {
     let loaded = arguments.model.load(arguments.resources.memory, &mut notices)?;
     let survey = Survey::new(Vec::new(), arguments.sources.load(&loaded, &mut notices)?, Vec::new());
     let (model, sources, order) = (&loaded.model, &survey.sources, arguments.marching_order);
-    notices.add(eikohelm::check_sources(model, sources)?);
+    notices.add(crate::check_sources(model, sources)?);
     let each = BYTES_PER_SAMPLE * model.velocity().len() as u64;
     if arguments.resources.memory.is_some_and(|allowed| allowed < each) {
-        refuse!("marching needs about {} of memory: raise --memory, or thin the model", DecimalBytes(each));
+        refuse!("marching needs about {} of memory: raise --memory, or thin the model", readable(each as f64));
     }
 
     let mut options = Options::default();
@@ -76,9 +78,9 @@ pub fn run(arguments: &Arguments) -> Outcome {
         fingerprint: Fingerprint::new("traveltime", model, &survey, &options),
         results: sources.len(),
         arrays: vec![Layout::new::<f64>(TRAVELTIME, &[sources.len()], &shape)],
-        pictures: if arguments.writing.no_pictures { Vec::new() } else { pictures::TRAVELTIME_NAMES.into() },
+        pictures: if arguments.writing.no_pictures { Vec::new() } else { figures::TRAVELTIME_NAMES.into() },
     };
-    let mut folder = Folder::open(&arguments.output, contents, arguments.writing.overwrite)?;
+    let mut folder = arguments.writing.open(&arguments.output, contents)?;
     folder.reuse(|_: March| true);
     let missing: Vec<usize> = (0..sources.len()).filter(|&index| !folder.holds(index)).collect();
     march(arguments, model, sources, &missing, &mut folder)?;
@@ -92,7 +94,7 @@ pub fn run(arguments: &Arguments) -> Outcome {
         Ok(March { source: sources[index].clone(), reused: folder.reused(index), ..folder.report_of(index)? })
     })?;
     if !arguments.writing.no_pictures {
-        pictures::of_traveltime(&folder, model, &survey)?;
+        figures::of_traveltime(&folder, model, &survey)?;
     }
     if arguments.writing.quiet {
         return Ok(());
@@ -124,7 +126,7 @@ fn march(
     for batch in missing.chunks(at_once) {
         batch.par_iter().try_for_each(|&index| -> Outcome {
             let started = Instant::now();
-            let times = eikohelm::traveltime(model, &sources[index], arguments.marching_order)?;
+            let times = crate::traveltime(model, &sources[index], arguments.marching_order)?;
             let times = times.as_standard_layout();
             let bytes = bytemuck::cast_slice(times.as_slice().expect("the layout is standard"));
             let report =

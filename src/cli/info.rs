@@ -1,11 +1,11 @@
 //! `eikohelm info`.
 
-use eikohelm::io::{self, Samples};
-use eikohelm::ndarray::{ArrayViewD, Dimension};
-
-use crate::console::{self, counted, joined, number, point};
-use crate::failure::{Outcome, refuse};
-use crate::inputs::{ModelFlags, Notices};
+use super::console;
+use super::failure::{Outcome, refuse};
+use super::inputs::{ModelFlags, Notices};
+use crate::io::{self, Samples};
+use crate::ndarray::{ArrayViewD, Dimension};
+use crate::text::{counted, joined, number, point};
 
 const EXAMPLES: &str = "\
 Examples:

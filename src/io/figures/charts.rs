@@ -3,16 +3,15 @@
 use std::collections::BTreeSet;
 use std::f64::consts::PI;
 
-use eikohelm::io::pictures::{Chart, Curve, Palette, Panel, Part, png};
-use eikohelm::ndarray::{Array2, ArrayD};
-use eikohelm::{Complex32, SolveReport, Survey};
-
 use super::{hertz, solve_name, spread};
-use crate::failure::Outcome;
-use crate::output::{Folder, RECEIVERS};
+use crate::error::Result;
+use crate::io::folder::{Folder, RECEIVERS};
+use crate::io::pictures::{Chart, Curve, Palette, Panel, Part, png};
+use crate::ndarray::{Array2, ArrayD};
+use crate::{Complex32, SolveReport, Survey};
 
 /// The residuals of a few solves over their cycles, the `worst` among them. Direct solves have only a final one.
-pub fn convergence(folder: &Folder, survey: &Survey, worst: usize) -> Outcome<Vec<u8>> {
+pub fn convergence(folder: &Folder, survey: &Survey, worst: usize) -> Result<Vec<u8>> {
     let solves = survey.frequencies.len() * survey.sources.len();
     let mut curves = Vec::new();
     for index in spread(solves, 7).chain([worst]).collect::<BTreeSet<_>>() {
@@ -33,16 +32,16 @@ pub fn convergence(folder: &Folder, survey: &Survey, worst: usize) -> Outcome<Ve
     }
     let (title, across) = if iterated { ("Convergence", "multigrid cycle") } else { ("Direct solves", "solve") };
     let labels = [across, "relative residual"];
-    Ok(png(&[Part::Chart(Chart { title: title.into(), labels, logarithmic: true, joined: iterated, curves })], 1)?)
+    png(&[Part::Chart(Chart { title: title.into(), labels, logarithmic: true, joined: iterated, curves })], 1)
 }
 
 /// Amplitude and phase: as curves for a few solves, and for many sources as tables of source against receiver.
-pub fn receivers(folder: &Folder, survey: &Survey) -> Outcome<Vec<u8>> {
+pub fn receivers(folder: &Folder, survey: &Survey) -> Result<Vec<u8>> {
     const MANY: usize = 8;
     if survey.sources.len() >= MANY && survey.receivers.len() >= MANY {
         let rows = spread(survey.frequencies.len(), 3).map(|frequency| tables(folder, survey, frequency));
-        let parts: Vec<Part> = rows.collect::<Outcome<Vec<_>>>()?.into_iter().flatten().collect();
-        return Ok(png(&parts, 2)?);
+        let parts: Vec<Part> = rows.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
+        return png(&parts, 2);
     }
     let chart = |title: &str, label, logarithmic| Chart {
         title: title.into(),
@@ -60,11 +59,11 @@ pub fn receivers(folder: &Folder, survey: &Survey) -> Outcome<Vec<u8>> {
         amplitude.curves.push(Curve { name: name.clone(), values: values.iter().map(|u| u.norm().into()).collect() });
         phase.curves.push(Curve { name, values: values.iter().map(|u| u.arg().into()).collect() });
     }
-    Ok(png(&[Part::Chart(amplitude), Part::Chart(phase)], 1)?)
+    png(&[Part::Chart(amplitude), Part::Chart(phase)], 1)
 }
 
 /// One frequency's amplitude and phase. A source that did not converge is grey.
-fn tables(folder: &Folder, survey: &Survey, frequency: usize) -> Outcome<[Part; 2]> {
+fn tables(folder: &Folder, survey: &Survey, frequency: usize) -> Result<[Part; 2]> {
     const MOST_CELLS: usize = 1000;
     let counts = [survey.receivers.len(), survey.sources.len()];
     let steps = counts.map(|count| count.div_ceil(MOST_CELLS));

@@ -9,16 +9,16 @@ mod failure;
 mod info;
 mod inputs;
 mod output;
-mod pictures;
 mod progress;
 mod solve;
 mod solver_flags;
 mod traveltime;
 mod values;
 
-use std::process::ExitCode;
+use std::ffi::OsString;
 
 use clap::{Parser, Subcommand};
+pub use devices::quieten_drivers;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -58,10 +58,10 @@ enum Command {
     Completions(completions::Arguments),
 }
 
-fn main() -> ExitCode {
-    // SAFETY: no thread has been started yet.
-    unsafe { devices::quieten_drivers() };
-    let outcome = match Arguments::parse().command {
+/// Runs the program with `arguments`, of which the first is its name, and returns its exit status. It takes over
+/// Ctrl-C and the global thread pool, so a process calls it once.
+pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let outcome = match Arguments::parse_from(arguments).command {
         Command::Solve(arguments) => solve::run(&arguments),
         Command::Traveltime(arguments) => traveltime::run(&arguments),
         Command::Info(arguments) => info::run(&arguments),
@@ -71,10 +71,10 @@ fn main() -> ExitCode {
         Command::Completions(arguments) => completions::run(&arguments),
     };
     match outcome {
-        Ok(()) => ExitCode::SUCCESS,
+        Ok(()) => 0,
         Err(failure) => {
             console::remark(&format!("error: {}", failure.message));
-            ExitCode::from(failure.status as u8)
+            failure.status as u8
         }
     }
 }

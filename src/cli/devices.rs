@@ -1,9 +1,8 @@
 //! `eikohelm devices`.
 
-use eikohelm::DeviceInfo;
-
-use crate::console;
-use crate::failure::Outcome;
+use super::console;
+use super::failure::Outcome;
+use crate::DeviceInfo;
 
 pub const EXAMPLES: &str = "\
 Examples:
@@ -13,7 +12,7 @@ Examples:
   WGPU_BACKEND=dx12 eikohelm devices       or by its API: vulkan, metal, dx12 or gl";
 
 pub fn run() -> Outcome {
-    let devices = eikohelm::devices();
+    let devices = crate::devices();
     let mut lines: Vec<String> = devices.iter().map(describe).collect();
     if devices.is_empty() {
         lines.push("no adapter found: install the card's driver, or unset WGPU_BACKEND and WGPU_ADAPTER_NAME".into());

@@ -2,8 +2,8 @@
 
 use clap::CommandFactory;
 
-use crate::console;
-use crate::failure::Outcome;
+use super::console;
+use super::failure::Outcome;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -19,6 +19,6 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments) -> Outcome {
     let mut script = Vec::new();
-    clap_complete::generate(arguments.shell, &mut crate::Arguments::command(), "eikohelm", &mut script);
+    clap_complete::generate(arguments.shell, &mut super::Arguments::command(), "eikohelm", &mut script);
     console::print(&String::from_utf8_lossy(&script))
 }

@@ -1,11 +1,10 @@
 //! The planes on which a field is shown: the whole of a 2D one, and three slices of a 3D one.
 
-use eikohelm::Model;
-use eikohelm::io::pictures::{Mark, Panel, Part, png};
-use eikohelm::ndarray::{ArrayView2, ArrayViewD, Axis, Ix2};
-
-use crate::console::number;
-use crate::failure::Outcome;
+use crate::Model;
+use crate::error::Result;
+use crate::io::pictures::{Mark, Panel, Part, png};
+use crate::ndarray::{ArrayView2, ArrayViewD, Axis, Ix2};
+use crate::text::number;
 
 /// The points at which a field is given. Each entry runs over x, (y,) z.
 pub struct Lattice {
@@ -54,7 +53,7 @@ impl Lattice {
     }
 
     /// The PNG file of `panels`, which run over results, then sections. Flat sections go above each other.
-    pub fn figure(&self, panels: Vec<Panel>) -> Outcome<Vec<u8>> {
+    pub fn figure(&self, panels: Vec<Panel>) -> Result<Vec<u8>> {
         let mut parts: Vec<_> = panels.into_iter().map(Part::Panel).enumerate().collect();
         let columns = match (self.is_flat(), self.shape.len()) {
             (true, 2) => 1,
@@ -64,7 +63,7 @@ impl Lattice {
             }
             (false, _) => 2 + usize::from(parts.len().is_multiple_of(3)),
         };
-        Ok(png(&Vec::from_iter(parts.into_iter().map(|(_, part)| part)), columns)?)
+        png(&Vec::from_iter(parts.into_iter().map(|(_, part)| part)), columns)
     }
 }
 

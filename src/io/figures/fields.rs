@@ -1,16 +1,15 @@
 //! Pictures of fields: the model, travel times and wavefields.
 
-use eikohelm::io::pictures::{Mark, Palette};
-use eikohelm::ndarray::{Array2, ArrayD, ArrayViewD, Dimension, IxDyn};
-use eikohelm::{Complex32, Model, Quality, Sampling, SolveReport, Survey};
-
 use super::sections::Lattice;
 use super::{solve_name, spread};
-use crate::failure::Outcome;
-use crate::output::{Folder, WAVEFIELD};
+use crate::error::Result;
+use crate::io::folder::{Folder, WAVEFIELD};
+use crate::io::pictures::{Mark, Palette};
+use crate::ndarray::{Array2, ArrayD, ArrayViewD, Dimension, IxDyn};
+use crate::{Complex32, Model, Quality, Sampling, SolveReport, Survey};
 
 /// Each property of the medium, with the survey on it.
-pub fn model(model: &Model, survey: &Survey) -> Outcome<Vec<u8>> {
+pub fn model(model: &Model, survey: &Survey) -> Result<Vec<u8>> {
     let mut properties = vec![("Velocity (m/s)", model.velocity())];
     properties.extend(model.density().map(|density| ("Density", density)));
     if let Some(Quality::Samples(quality)) = model.quality() {
@@ -41,7 +40,7 @@ fn range<T: Copy + Into<f64>>(values: ArrayViewD<T>) -> [f64; 2] {
 }
 
 /// The same velocities and extent on few enough samples that marching for a picture takes a fraction of a second.
-pub fn thinned(model: &Model) -> Outcome<Model> {
+pub fn thinned(model: &Model) -> Result<Model> {
     const SAMPLES: f64 = 300e3;
     const FEWEST: usize = 33;
     let (velocity, lattice) = (model.velocity(), Lattice::of(model));
@@ -54,15 +53,15 @@ pub fn thinned(model: &Model) -> Outcome<Model> {
         velocity[index]
     });
     let spacing: Vec<f64> = (0..shape.len()).map(|axis| lattice.extent(axis) / (shape[axis] - 1) as f64).collect();
-    Ok(Model::new(samples, &spacing)?.with_origin(&lattice.origin)?)
+    Model::new(samples, &spacing)?.with_origin(&lattice.origin)
 }
 
 /// First arrivals with their fronts. `times_from` gives a source's times on the samples of `model`.
 pub fn travel_times(
     model: &Model,
     sources: &[Vec<f64>],
-    times_from: impl Fn(usize) -> Outcome<ArrayD<f64>>,
-) -> Outcome<Vec<u8>> {
+    times_from: impl Fn(usize) -> Result<ArrayD<f64>>,
+) -> Result<Vec<u8>> {
     let lattice = Lattice::of(model);
     let mut panels = Vec::new();
     for index in spread(sources.len(), lattice.results_shown()) {
@@ -82,7 +81,7 @@ pub fn travel_times(
 }
 
 /// Wavefields times r^((d−1)/2), which undoes the spreading that would hide the far field.
-pub fn wavefields(folder: &Folder, model: &Model, survey: &Survey, sampling: &Sampling) -> Outcome<Vec<u8>> {
+pub fn wavefields(folder: &Folder, model: &Model, survey: &Survey, sampling: &Sampling) -> Result<Vec<u8>> {
     let Sampling { origin, spacing, shape, .. } = sampling.clone();
     let lattice = Lattice { origin, spacing, shape };
     let [slowest, _] = range(model.velocity());

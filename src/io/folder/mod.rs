@@ -4,26 +4,26 @@
 mod array;
 mod fingerprint;
 mod journal;
-pub mod npy;
 mod room;
 
 use std::collections::{HashMap, HashSet};
-use std::fs::{self, File};
-use std::io::{self, BufWriter, ErrorKind, Write};
+use std::fs;
+use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use eikohelm::ndarray::ArrayD;
-use serde::Serialize;
-use serde::de::DeserializeOwned;
-
-use crate::failure::{Failure, Outcome, Status, cannot, refuse};
 use array::ArrayFile;
 pub use array::Layout;
 pub use fingerprint::Fingerprint;
 use fingerprint::checksum;
 use journal::{FORMAT, JOURNAL, Journal, Line, Past};
-use npy::Element;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::error::{Result, refuse};
+use crate::io::npy::Element;
+use crate::io::write::{cannot, partial, write_whole};
+use crate::ndarray::ArrayD;
 
 pub const RECEIVERS: &str = "receivers.npy";
 pub const WAVEFIELD: &str = "wavefield.npy";
@@ -34,20 +34,6 @@ pub const REPORT: &str = "report.json";
 /// would spend much of its time waiting, and the same command soon checks and mends its files.
 const WORTH_WAITING_FOR_THE_DISK: Duration = Duration::from_secs(5);
 
-#[derive(clap::Args)]
-#[command(next_help_heading = "Output")]
-pub struct OutputFlags {
-    /// Start afresh: first remove the files that eikohelm wrote in the folder, and no others
-    #[arg(long)]
-    pub overwrite: bool,
-    /// Draw no pictures
-    #[arg(long)]
-    pub no_pictures: bool,
-    /// Print only warnings and errors
-    #[arg(short, long)]
-    pub quiet: bool,
-}
-
 /// What a job will put in its folder.
 pub struct Contents {
     pub fingerprint: Fingerprint,
@@ -56,6 +42,9 @@ pub struct Contents {
     pub arrays: Vec<Layout>,
     pub pictures: Vec<&'static str>,
 }
+
+/// Where a folder's warnings go, as they arise.
+pub type Warn = Box<dyn Fn(String) + Send + Sync>;
 
 pub struct Folder {
     path: PathBuf,
@@ -69,11 +58,12 @@ pub struct Folder {
     /// The files that describe the arrays, and go as soon as those change.
     derived: Vec<String>,
     unsealed: bool,
+    warn: Warn,
 }
 
 impl Folder {
     /// Locks the folder for this job. If it refuses, it has changed nothing.
-    pub fn open(path: &Path, contents: Contents, overwrite: bool) -> Outcome<Folder> {
+    pub fn open(path: &Path, contents: Contents, overwrite: bool, warn: Warn) -> Result<Folder> {
         let Contents { fingerprint, results, arrays, pictures } = contents;
         let names: Vec<&str> = arrays.iter().map(|array| &*array.name).chain([REPORT]).chain(pictures).collect();
         if path.exists() && !path.is_dir() {
@@ -83,7 +73,7 @@ impl Folder {
             spare_foreign_files(path, &names, &Past::default())?;
         }
         fs::create_dir_all(path).map_err(cannot("create the --output folder", path))?;
-        let (mut journal, mut past) = Journal::open(path)?;
+        let (mut journal, mut past) = Journal::open(path, &warn)?;
         spare_foreign_files(path, &names, &past)?;
 
         let obstacle = obstacle(&past, &fingerprint, &arrays);
@@ -114,8 +104,9 @@ impl Folder {
             lines: past.results,
             reused: HashSet::new(),
             derived: past.files.into_iter().filter(|name| arrays.iter().all(|array| array.name != *name)).collect(),
-            arrays: arrays.into_iter().map(|layout| ArrayFile::open(path, layout)).collect::<Outcome<_>>()?,
+            arrays: arrays.into_iter().map(|layout| ArrayFile::open(path, layout)).collect::<Result<_>>()?,
             unsealed: false,
+            warn,
         })
     }
 
@@ -129,7 +120,14 @@ impl Folder {
         });
         self.reused = self.lines.keys().copied().collect();
         let missing = 1.0 - self.lines.len() as f64 / self.results as f64;
-        room::warn_if_short(&self.path, self.arrays.iter().map(|array| array.layout.bytes() as f64 * missing).sum());
+        let bytes = self.arrays.iter().map(|array| array.layout.bytes() as f64 * missing).sum();
+        if let Some(shortage) = room::shortage(&self.path, bytes) {
+            self.warn(shortage);
+        }
+    }
+
+    pub fn warn(&self, warning: String) {
+        (self.warn)(warning);
     }
 
     pub fn holds(&self, index: usize) -> bool {
@@ -141,7 +139,7 @@ impl Folder {
     }
 
     /// Writes a result: its part of each array, in their order, and then the line that vouches for them.
-    pub fn store(&mut self, index: usize, parts: &[&[u8]], report: &impl Serialize) -> Outcome {
+    pub fn store(&mut self, index: usize, parts: &[&[u8]], report: &impl Serialize) -> Result<()> {
         assert_eq!(parts.len(), self.arrays.len(), "a result has a part of every array");
         if !self.unsealed {
             self.derived.iter().try_for_each(|name| remove(&self.path.join(name)))?;
@@ -154,19 +152,19 @@ impl Folder {
         Ok(())
     }
 
-    pub fn report_of<R: DeserializeOwned>(&self, index: usize) -> Outcome<R> {
-        let missing = || Failure { status: Status::Other, message: format!("the job ended without result {index}") };
+    pub fn report_of<R: DeserializeOwned>(&self, index: usize) -> Result<R> {
+        let missing = || cannot("finish", &self.path)(io::Error::other(format!("it lacks result {index}")));
         Ok(self.journal.result(*self.lines.get(&index).ok_or_else(missing)?)?.1)
     }
 
     /// One result's part of the array `name`.
-    pub fn read<T: Element>(&self, name: &str, index: usize) -> Outcome<ArrayD<T>> {
+    pub fn read<T: Element>(&self, name: &str, index: usize) -> Result<ArrayD<T>> {
         let array = self.arrays.iter().find(|array| array.layout.name == name).expect("the array is in the contents");
         Ok(ArrayD::from_shape_vec(&array.layout.each[..], array.read(index)?).expect("the layout gives its length"))
     }
 
     /// Writes one of the pictures that the contents named.
-    pub fn write(&self, name: &str, bytes: &[u8]) -> Outcome {
+    pub fn write(&self, name: &str, bytes: &[u8]) -> Result<()> {
         let path = self.path.join(name);
         write_whole(&path, false, |file| file.write_all(bytes).map_err(cannot("write", &path)))
     }
@@ -177,8 +175,8 @@ impl Folder {
         &mut self,
         head: &impl Serialize,
         list: &str,
-        entry: impl Fn(&Folder, usize) -> Outcome<R>,
-    ) -> Outcome {
+        entry: impl Fn(&Folder, usize) -> Result<R>,
+    ) -> Result<()> {
         assert_eq!(self.lines.len(), self.results, "only a folder with all its results is finished");
         let durable = self.opened.elapsed() >= WORTH_WAITING_FOR_THE_DISK;
         self.arrays.iter_mut().try_for_each(|array| array.seal(durable))?;
@@ -221,7 +219,7 @@ fn obstacle(past: &Past, fingerprint: &Fingerprint, arrays: &[Layout]) -> Option
     }
 }
 
-fn spare_foreign_files(folder: &Path, names: &[&str], past: &Past) -> Outcome {
+fn spare_foreign_files(folder: &Path, names: &[&str], past: &Past) -> Result<()> {
     let unclaimed = names.iter().filter(|&&name| !past.files.contains(name)).map(|name| folder.join(name));
     match unclaimed.flat_map(|path| [partial(&path), path]).find(|path| path.symlink_metadata().is_ok()) {
         None => Ok(()),
@@ -233,32 +231,10 @@ fn spare_foreign_files(folder: &Path, names: &[&str], past: &Past) -> Outcome {
     }
 }
 
-/// The name under which `path` is written.
-fn partial(path: &Path) -> PathBuf {
-    let mut name = path.as_os_str().to_owned();
-    name.push(".partial");
-    name.into()
-}
-
 /// Removes a file and its partial form, where they exist.
-fn remove(path: &Path) -> Outcome {
+fn remove(path: &Path) -> Result<()> {
     [path, &partial(path)].into_iter().try_for_each(|path| match fs::remove_file(path) {
         Err(error) if error.kind() != ErrorKind::NotFound => Err(cannot("remove", path)(error)),
         _ => Ok(()),
     })
-}
-
-/// Writes a file that appears under its name only once it is whole. `durable` waits for the disk first.
-pub fn write_whole(path: &Path, durable: bool, fill: impl FnOnce(&mut BufWriter<File>) -> Outcome) -> Outcome {
-    let unfinished = partial(path);
-    let mut file = BufWriter::with_capacity(1 << 16, File::create(&unfinished).map_err(cannot("write", path))?);
-    let outcome = fill(&mut file).and_then(|()| {
-        let flushed = file.flush().and_then(|()| if durable { file.get_ref().sync_data() } else { Ok(()) });
-        flushed.and_then(|()| fs::rename(&unfinished, path)).map_err(cannot("write", path))
-    });
-    if outcome.is_err() {
-        // The first error is the one to tell, and a leftover passes for nothing.
-        let _ = fs::remove_file(&unfinished);
-    }
-    outcome
 }

@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use crate::console::rounded;
+use crate::text::rounded;
 
 const MOST_FREQUENCIES: f64 = 100_000.0;
 

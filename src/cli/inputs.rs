@@ -2,13 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use eikohelm::io::{self, ReadOptions, Unit};
-use eikohelm::ndarray::ArrayD;
-use eikohelm::{Gallery, Model};
-
-use crate::console::{self, point};
-use crate::failure::{Failure, Outcome, Status, refuse};
-use crate::values::{self, List, listed};
+use super::console;
+use super::failure::{Failure, Outcome, Status, refuse};
+use super::values::{self, List, listed};
+use crate::io::{self, ReadOptions, Unit};
+use crate::ndarray::ArrayD;
+use crate::text::point;
+use crate::{Gallery, Model};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Model")]
@@ -89,7 +89,7 @@ impl ModelFlags {
             refuse!("--unit describes a file, but gallery:{name} is built in, in m/s: leave the flag out");
         }
         let Gallery { mut model, mut source, frequency, .. } =
-            eikohelm::gallery(name, listed(&self.layout.shape).as_deref())?;
+            crate::gallery(name, listed(&self.layout.shape).as_deref())?;
         let own_spacing = model.spacing();
         if let Some(List(spacing)) = &self.spacing {
             model = Model::new(model.velocity().to_owned(), spacing)?;

@@ -1,6 +1,6 @@
 //! NumPy's .npy format, version 1.0: a padded text header, then the values with the last index fastest.
 
-use eikohelm::Complex32;
+use crate::Complex32;
 
 pub trait Element: bytemuck::Pod {
     /// NumPy's name for the type, without its byte order.
@@ -23,7 +23,7 @@ impl Element for Complex32 {
 pub fn header(kind: &str, shape: &[usize]) -> Vec<u8> {
     const MAGIC: &[u8] = b"\x93NUMPY\x01\x00";
     let order = if cfg!(target_endian = "little") { '<' } else { '>' };
-    let lengths = crate::console::joined(shape, ", ") + if shape.len() == 1 { "," } else { "" };
+    let lengths = crate::text::joined(shape, ", ") + if shape.len() == 1 { "," } else { "" };
     let text = format!("{{'descr': '{order}{kind}', 'fortran_order': False, 'shape': ({lengths}), }}");
     let before = MAGIC.len() + size_of::<u16>();
     let length = (before + text.len() + 1).next_multiple_of(64) - before;

@@ -11,8 +11,8 @@ use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Serialize};
 
 use super::{Fingerprint, Layout};
-use crate::console;
-use crate::failure::{Outcome, cannot, refuse};
+use crate::error::{Result, refuse};
+use crate::io::write::cannot;
 
 pub const JOURNAL: &str = "eikohelm.journal";
 
@@ -57,7 +57,7 @@ pub struct Journal {
 
 impl Journal {
     /// Opens or creates the journal, and holds its lock until the process ends, however that happens.
-    pub fn open(folder: &Path) -> Outcome<(Journal, Past)> {
+    pub fn open(folder: &Path, warn: &dyn Fn(String)) -> Result<(Journal, Past)> {
         let path = folder.join(JOURNAL);
         let file = File::options().read(true).write(true).create(true).truncate(false).open(&path);
         let file = file.map_err(cannot("write", &path))?;
@@ -68,22 +68,22 @@ impl Journal {
                 folder.display()
             ),
             // Some cluster file systems have no locks.
-            Err(TryLockError::Error(error)) => console::warn(&[format!(
+            Err(TryLockError::Error(error)) => warn(format!(
                 "cannot lock {}: {error}; make sure that no other run writes to this folder",
                 path.display()
-            )]),
+            )),
         }
         let (past, end) = read_past(&file).map_err(cannot("read", &path))?;
         Ok((Journal { path, file, end }, past))
     }
 
-    pub fn clear(&mut self) -> Outcome {
+    pub fn clear(&mut self) -> Result<()> {
         self.end = 0;
         self.file.set_len(0).map_err(cannot("write", &self.path))
     }
 
     /// Writes over any torn last line, and returns where the new one starts.
-    pub fn append<R: Serialize>(&mut self, line: &Line<R>) -> Outcome<u64> {
+    pub fn append<R: Serialize>(&mut self, line: &Line<R>) -> Result<u64> {
         let start = self.end;
         let mut write = || -> io::Result<u64> {
             let mut text = serde_json::to_vec(line)?;
@@ -97,7 +97,7 @@ impl Journal {
     }
 
     /// The checksums and the report of the result whose line starts at `start`.
-    pub fn result<R: DeserializeOwned>(&self, start: u64) -> Outcome<(Vec<String>, R)> {
+    pub fn result<R: DeserializeOwned>(&self, start: u64) -> Result<(Vec<String>, R)> {
         let read = || {
             let mut text = Vec::new();
             (&self.file).seek(SeekFrom::Start(start))?;

@@ -1,7 +1,7 @@
 //! `eikohelm bench`.
 
-use crate::console;
-use crate::failure::Outcome;
+use super::console;
+use super::failure::Outcome;
 
 pub const EXAMPLES: &str = "\
 Examples:
@@ -11,5 +11,5 @@ Examples:
 The exit status is 1 if the adapter fails or computes wrongly.";
 
 pub fn run() -> Outcome {
-    console::print(&eikohelm::bench()?.to_string())
+    console::print(&crate::bench()?.to_string())
 }

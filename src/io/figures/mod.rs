@@ -4,11 +4,9 @@ mod charts;
 mod fields;
 mod sections;
 
-use eikohelm::{Model, Options, Plan, Survey};
-
-use crate::console;
-use crate::failure::Outcome;
-use crate::output::{self, Folder};
+use crate::error::Result;
+use crate::io::folder::{self, Folder};
+use crate::{Model, Options, Plan, Survey};
 
 const MODEL: &str = "model.png";
 const TRAVELTIME: &str = "traveltime.png";
@@ -34,9 +32,9 @@ pub fn of_solve(
     options: &Options,
     plan: &Plan,
     worst: usize,
-) -> Outcome {
+) -> Result<()> {
     let travel_times = fields::thinned(model).and_then(|thinned| {
-        let march = |index: usize| Ok(eikohelm::traveltime(&thinned, &survey.sources[index], options.marching_order)?);
+        let march = |index: usize| crate::traveltime(&thinned, &survey.sources[index], options.marching_order);
         fields::travel_times(&thinned, &survey.sources, march)
     });
     save(folder, TRAVELTIME, travel_times)?;
@@ -52,17 +50,17 @@ pub fn of_solve(
 }
 
 /// Draws a finished folder of travel times.
-pub fn of_traveltime(folder: &Folder, model: &Model, survey: &Survey) -> Outcome {
+pub fn of_traveltime(folder: &Folder, model: &Model, survey: &Survey) -> Result<()> {
     save(folder, MODEL, fields::model(model, survey))?;
-    let read = |index: usize| folder.read(output::TRAVELTIME, index);
+    let read = |index: usize| folder.read(folder::TRAVELTIME, index);
     save(folder, TRAVELTIME, fields::travel_times(model, &survey.sources, read))
 }
 
 /// A picture that cannot be drawn, such as of a wavefield one sample thick, leaves the results as good as they were.
-fn save(folder: &Folder, name: &str, picture: Outcome<Vec<u8>>) -> Outcome {
+fn save(folder: &Folder, name: &str, picture: Result<Vec<u8>>) -> Result<()> {
     match picture {
         Ok(bytes) => folder.write(name, &bytes)?,
-        Err(failure) => console::warn(&[format!("{name} is left out: {}", failure.message)]),
+        Err(error) => folder.warn(format!("{name} is left out: {error}")),
     }
     Ok(())
 }
@@ -82,7 +80,7 @@ fn solve_name(survey: &Survey, index: usize) -> String {
 fn hertz(frequency: f64) -> String {
     let (scale, prefix) =
         [(1e6, "M"), (1e3, "k")].into_iter().find(|&(scale, _)| frequency >= scale).unwrap_or((1.0, ""));
-    format!("{} {prefix}Hz", console::number(frequency / scale, 5))
+    format!("{} {prefix}Hz", crate::text::number(frequency / scale, 5))
 }
 
 #[cfg(test)]

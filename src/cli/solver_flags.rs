@@ -1,9 +1,8 @@
 //! A flag for each field of the library's [`Options`].
 
-use eikohelm::{AdrForm, Backend, Cycle, Method, Options, Order, Scheme, Smoother, Top};
-
-use crate::inputs::ResourceFlags;
-use crate::values::{List, listed};
+use super::inputs::ResourceFlags;
+use super::values::{List, listed};
+use crate::{AdrForm, Backend, Cycle, Method, Options, Order, Scheme, Smoother, Top};
 
 const NUMERICS: &str = "Numerics (chosen from --accuracy, or by --paper, unless given)";
 

@@ -1,0 +1,27 @@
+//! The flags of every command that writes a folder.
+
+use std::path::Path;
+
+use super::console;
+use super::failure::Outcome;
+use crate::io::folder::{Contents, Folder};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Output")]
+pub struct OutputFlags {
+    /// Start afresh: first remove the files that eikohelm wrote in the folder, and no others
+    #[arg(long)]
+    pub overwrite: bool,
+    /// Draw no pictures
+    #[arg(long)]
+    pub no_pictures: bool,
+    /// Print only warnings and errors
+    #[arg(short, long)]
+    pub quiet: bool,
+}
+
+impl OutputFlags {
+    pub fn open(&self, path: &Path, contents: Contents) -> Outcome<Folder> {
+        Ok(Folder::open(path, contents, self.overwrite, Box::new(|warning| console::warn(&[warning])))?)
+    }
+}
