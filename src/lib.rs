@@ -28,7 +28,7 @@ mod stencil;
 mod survey;
 mod text;
 
-pub use acquisition::{Shot, Survey};
+pub use acquisition::{Element, Shot, Survey, Transducer};
 pub use backend::GpuCounts;
 pub use backend::gpu::{Benchmark, DeviceInfo, bench, devices};
 pub use error::{Error, Result};

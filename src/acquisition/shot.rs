@@ -2,6 +2,8 @@
 
 use num_complex::Complex64;
 
+use super::transducer::Transducer;
+
 /// The points that fire together, each with a complex strength, and the receivers that record them. Points are
 /// x, (y,) z in metres.
 ///
@@ -22,6 +24,9 @@ pub struct Shot {
     /// Its own receivers. Without them it has the survey's. A receiver whose coordinates are all NaN is a gap, and
     /// records NaN.
     pub receivers: Option<Vec<Vec<f64>>>,
+    /// A transducer that fires with the points, if there are any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub transducer: Option<Transducer>,
 }
 
 impl Shot {
@@ -33,6 +38,11 @@ impl Shot {
     /// Points that fire together.
     pub fn array(points: Vec<Vec<f64>>, strengths: Vec<Complex64>) -> Self {
         Shot { points, strengths, ..Shot::default() }
+    }
+
+    /// A transducer alone.
+    pub fn transducer(transducer: Transducer) -> Self {
+        Shot { transducer: Some(transducer), ..Shot::default() }
     }
 
     /// Gives it receivers of its own.

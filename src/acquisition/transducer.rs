@@ -1,0 +1,124 @@
+//! Elements that fire together, as sheets of monopoles (Aubry et al. 2022, J. Acoust. Soc. Am. 152(2), 1003–1019).
+
+use std::f64::consts::TAU;
+
+use num_complex::Complex64;
+
+use super::element::{Element, Placed, coordinates};
+use crate::error::{Error, Result, refuse};
+use crate::grid::{Point, triple};
+use crate::model::Model;
+
+/// The widest gap between a sheet's points, in wavelengths. Half would do for the radiated field; a third also keeps
+/// the points from showing on the sheet itself, where they could pass for the peak.
+const GAP: f64 = 1.0 / 3.0;
+
+/// The share of the model's size by which a point may lie outside it, as rounded coordinates on a face do.
+const ROUNDING: f64 = 2e-5;
+
+const MOST_POINTS: f64 = 2e7;
+
+/// An ultrasound transducer: one element, or an array of them. With it results are in pascals.
+///
+/// ```
+/// use eikohelm::{Element, Shot, Transducer};
+///
+/// let element = |n| Element::disc(0.002).at(vec![0.01 + 0.002 * f64::from(n), 0.0], vec![0.0, 1.0]);
+/// let array = Transducer::new((0..16).map(element).collect()).with_focus(vec![0.03, 0.04]);
+/// assert!(Shot::transducer(array).points.is_empty());
+/// ```
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub struct Transducer {
+    /// They fire together.
+    pub elements: Vec<Element>,
+    /// x, (y,) z in metres. With it, each element gets the phase that makes all arrive there in step through the
+    /// medium, and its own phase on top of that.
+    pub focus: Option<Vec<f64>>,
+}
+
+impl Transducer {
+    /// A transducer whose elements fire with their own phases.
+    pub fn new(elements: Vec<Element>) -> Self {
+        Transducer { elements, focus: None }
+    }
+
+    /// Focuses it on a point.
+    pub fn with_focus(self, focus: Vec<f64>) -> Self {
+        Transducer { focus: Some(focus), ..self }
+    }
+
+    pub(crate) fn focus(&self) -> Option<Point> {
+        triple(self.focus.as_ref()?, 0.0)
+    }
+
+    /// Refuses a transducer that is impossible, or does not lie in `model`.
+    pub fn check(&self, model: &Model) -> Result<()> {
+        self.placed(model).map(drop)
+    }
+
+    /// For each element, the points of its sheet and their strengths as multiples of a unit source.
+    pub(crate) fn sheets(&self, model: &Model, frequency: f64) -> Result<Vec<Vec<(Point, Complex64)>>> {
+        let (placed, gap) = (self.placed(model)?, GAP * model.range[0] / frequency);
+        let count = |one: &Placed| one.area() / gap.powi(model.dimension() as i32 - 1) + one.width() / gap;
+        if !(0.0..MOST_POINTS).contains(&placed.iter().map(count).sum()) {
+            refuse!("at {frequency} Hz the transducer spans too many wavelengths; check --frequency and its unit");
+        }
+        let sheet = |(index, (element, placed)): (usize, (&Element, &Placed))| {
+            let drive = 2.0 * Complex64::I * Complex64::from_polar(element.pressure, element.phase);
+            let monopole = |(point, area): (Point, f64)| {
+                let point = within(model, point).map_err(in_element(index))?;
+                Ok((point, drive * wavenumber(model, point, frequency) * area))
+            };
+            placed.points(gap).into_iter().map(monopole).collect()
+        };
+        self.elements.iter().zip(&placed).enumerate().map(sheet).collect()
+    }
+
+    /// The elements, checked against `model`.
+    pub(crate) fn placed(&self, model: &Model) -> Result<Vec<Placed<'_>>> {
+        if self.elements.is_empty() {
+            refuse!("the transducer has no element; give it at least one");
+        }
+        if let Some(focus) = &self.focus {
+            within(model, coordinates("the transducer's focus", focus, model.dimension())?)
+                .map_err(|error| Error::Input(format!("the transducer's focus: {error}")))?;
+        }
+        let placed = self.elements.iter().enumerate().map(|(index, element)| {
+            let placed = element.placed(model.dimension()).map_err(in_element(index))?;
+            let inside = placed.outline().into_iter().flatten().try_for_each(|point| within(model, point).map(drop));
+            inside.map(|()| placed).map_err(in_element(index))
+        });
+        let placed = placed.collect::<Result<_>>()?;
+        if self.elements.iter().all(|element| element.pressure == 0.0) {
+            refuse!("every element of the transducer has a pressure of 0; give at least one a pressure in pascals");
+        }
+        Ok(placed)
+    }
+}
+
+fn wavenumber(model: &Model, point: Point, frequency: f64) -> Complex64 {
+    TAU * frequency * model.slowness_at(point) * Complex64::new(1.0, -model.loss_at(point)).sqrt()
+}
+
+fn in_element(index: usize) -> impl Fn(Error) -> Error {
+    move |error| Error::Input(format!("element {} of the transducer: {error}", index + 1))
+}
+
+/// `point`, moved onto a face that it misses by rounding.
+fn within(model: &Model, point: Point) -> Result<Point> {
+    let (first, extent) = (model.grid.origin, model.grid.extent());
+    let (last, slack) =
+        ([0, 1, 2].map(|axis| first[axis] + extent[axis]), ROUNDING * extent.into_iter().fold(0.0, f64::max));
+    match (0..3).find(|&axis| !(first[axis] - slack..=last[axis] + slack).contains(&point[axis])) {
+        None => Ok([0, 1, 2].map(|axis| point[axis].clamp(first[axis], last[axis]))),
+        Some(axis) => refuse!(
+            "it reaches {name} = {:.6} m, outside the model, whose {name} runs from {:.6} to {:.6} m; check the unit \
+             and the frame, move it, or pad the model",
+            point[axis],
+            first[axis],
+            last[axis],
+            name = ["x", "y", "z"][axis]
+        ),
+    }
+}
