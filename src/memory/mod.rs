@@ -1,5 +1,9 @@
 //! Large allocations, and how much room there is for them.
 
+mod cgroup;
+
+use std::path::Path;
+
 use bytemuck::Pod;
 
 /// A zeroed array that costs nothing until it is written, and is then mapped in huge pages where the system has
@@ -38,13 +42,22 @@ fn in_fresh_pages<T: Pod>(length: usize) -> Option<Vec<T>> {
     Some(values)
 }
 
-/// The bytes that this process can still take: the least of the free memory, its container's and its own limit.
+/// The bytes that this process can still take: the least of the free memory, its control groups' and its own limit.
 pub(crate) fn available() -> u64 {
     let mut system = sysinfo::System::new();
-    system.refresh_memory();
-    let known = |bytes: u64| if bytes == 0 { u64::MAX } else { bytes };
-    let container = system.cgroup_limits().map_or(0, |limits| limits.total_memory.saturating_sub(limits.rss));
-    known(system.available_memory()).min(known(container)).min(address_space())
+    system.refresh_memory_specifics(sysinfo::MemoryRefreshKind::nothing().with_ram());
+    let free = free_of(system.total_memory(), system.used_memory(), system.available_memory());
+    free.min(cgroup::room(Path::new("/")).unwrap_or(u64::MAX)).min(address_space())
+}
+
+/// macOS calls the pages of running programs available, since it could compress them, so those in use are taken from
+/// the total too. A system that tells nothing sets no limit.
+fn free_of(total: u64, used: u64, available: u64) -> u64 {
+    match (total, available) {
+        (0, _) => u64::MAX,
+        (_, 0) => total.saturating_sub(used),
+        _ => total.saturating_sub(used).min(available),
+    }
 }
 
 #[cfg(unix)]
@@ -74,6 +87,16 @@ pub(crate) fn readable(bytes: f64) -> String {
 
 #[cfg(test)]
 mod tests {
+    #[test]
+    fn memory_that_programs_use_is_not_free() {
+        const GB: u64 = 1_000_000_000;
+        // As Linux reports it, as macOS does, with no figure for what is available, and with none at all.
+        assert_eq!(super::free_of(16 * GB, 10 * GB, 6 * GB), 6 * GB);
+        assert_eq!(super::free_of(16 * GB, 10 * GB, 13 * GB), 6 * GB);
+        assert_eq!(super::free_of(16 * GB, 10 * GB, 0), 6 * GB);
+        assert_eq!(super::free_of(0, 0, 0), u64::MAX);
+    }
+
     #[test]
     fn zeros_are_zero_in_memory_that_was_used() {
         for length in [3_000_001, 1_500_003, 1_500_003, 1_100_000, 7] {
