@@ -3,6 +3,9 @@
 //
 // A barrier stands only where control depends on uniforms alone, as DX12 demands. So a workgroup with nothing to do
 // does not return: its loops over nodes are empty.
+//
+// Within a dispatch, values pass between invocations through workgroup memory alone. On AMD's RDNA cards a
+// `storageBarrier` has failed to make a storage buffer's values visible (gfx-rs/wgpu 9221).
 
 alias Complex = vec2f;
 
@@ -42,6 +45,20 @@ fn begin(invocation: Invocation) {
 // The end of this workgroup's run of nodes, out of `nodes`. The run begins at group × span.
 fn run_end(nodes: i32) -> i32 {
     return select(0, min((group + 1) * task.span, nodes), live);
+}
+
+// The nodes of a run go to the threads in turn. A kernel that reads what it has written does both through the two
+// functions below, so that no other thread is involved.
+fn own_index(turn: i32) -> i32 {
+    return group * task.span + turn * THREADS + thread;
+}
+
+fn own_value(first: i32, turn: i32) -> Complex {
+    return vectors[first + own_index(turn)];
+}
+
+fn set_own_value(first: i32, turn: i32, value: Complex) {
+    vectors[first + own_index(turn)] = value;
 }
 
 // Where this member's part of a vector begins.

@@ -4,7 +4,10 @@
 @compute @workgroup_size(THREADS)
 fn dots(invocation: Invocation) {
     begin(invocation);
-    sum_products();
+    let total = sum_products();
+    if live && thread < pair_count() {
+        scalars[task.partials + (member * task.parts + task.part + group) * pair_count() + thread] = total;
+    }
 }
 
 fn pair_count() -> i32 {
@@ -37,7 +40,8 @@ fn sum_lanes(own: Complex) -> Complex {
     return total;
 }
 
-fn sum_products() {
+// Thread p gets the sum of pair p over this workgroup's run.
+fn sum_products() -> Complex {
     let chunk = SCRATCH / task.count / 32 * 32;
     let pairs = pair_count();
     let lanes = lane_count();
@@ -47,8 +51,8 @@ fn sum_products() {
     for (var done = 0; done < task.span; done += chunk) {
         let first = group * task.span + done;
         let nodes = min(chunk, run_end(slab.nodes) - first);
-        for (var place = thread; place < nodes; place += THREADS) {
-            stage(place, first + place, chunk);
+        for (var turn = (done - thread + THREADS - 1) / THREADS; own_index(turn) < first + nodes; turn++) {
+            stage(own_index(turn) - first, turn, chunk);
         }
         workgroupBarrier();
         // Short sums of short sums keep the rounding small without compensation, which fast math would undo.
@@ -59,19 +63,16 @@ fn sum_products() {
         total += sum;
         workgroupBarrier();
     }
-    total = sum_lanes(total);
-    if live && thread < pairs {
-        scalars[task.partials + (member * task.parts + task.part + group) * pairs + thread] = total;
-    }
+    return sum_lanes(total);
 }
 
 // For OF_CHANGES the rows are t₀ − t₁, …, tₘ₋₁ − tₘ and t₀; otherwise they are the vectors themselves.
-fn stage(place: i32, index: i32, chunk: i32) {
+fn stage(place: i32, turn: i32, chunk: i32) {
     let changes = task.products == OF_CHANGES;
-    let first = vectors[listed(0) + index];
+    let first = own_value(listed(0), turn);
     var value = first;
     for (var row = 1; row < task.count; row++) {
-        let next = vectors[listed(row) + index];
+        let next = own_value(listed(row), turn);
         scratch[(row - 1) * chunk + place] = select(value, value - next, changes);
         value = next;
     }

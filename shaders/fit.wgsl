@@ -4,27 +4,38 @@
 fn fit(invocation: Invocation) {
     begin(invocation);
     // On a small level the task has a run of nodes, and this workgroup makes the products too.
+    var sum: Complex;
     if task.span > 0 {
-        sum_products();
-        storageBarrier();
+        sum = sum_products();
+    } else {
+        sum = sum_partials();
     }
-    minimise();
+    let value = minimise(sum);
+    if live && thread < RECORD {
+        scalars[task.weights + member * RECORD + thread] = value;
+    }
 }
 
-// Squared norms below this are taken as zero: their reciprocals would overflow.
-const NEGLIGIBLE = 1e-36;
-
-// Gauss–Jordan elimination on the normal equations, a thread to an entry. It writes y and the relative misfit.
-fn minimise() {
-    let size = task.count;
-    let last = size - 1;
+// Thread p gets the total of pair p.
+fn sum_partials() -> Complex {
     let pairs = pair_count();
     let lanes = lane_count();
     var sum = Complex();
     for (var part = thread % lanes; part < select(0, task.parts, thread < pairs * lanes); part += lanes) {
         sum += scalars[task.partials + (member * task.parts + part) * pairs + thread / lanes];
     }
-    sum = sum_lanes(sum);
+    return sum_lanes(sum);
+}
+
+// Squared norms below this are taken as zero: their reciprocals would overflow.
+const NEGLIGIBLE = 1e-36;
+
+// Gauss–Jordan elimination on the normal equations, a thread to an entry. Thread p gives the product of pair p, and
+// gets entry p of the record: y, and the relative misfit.
+fn minimise(sum: Complex) -> Complex {
+    let size = task.count;
+    let last = size - 1;
+    let pairs = pair_count();
 
     // The matrix, then each vector's squared norm and its pivot, which is zero if the vector is left out.
     let norms = size * size;
@@ -58,13 +69,11 @@ fn minimise() {
         workgroupBarrier();
     }
 
-    if live && thread < RECORD {
-        var value = Complex();
-        if thread < last && scratch[norms + thread].y > 0.0 {
-            value = scratch[thread * size + last] / scratch[norms + thread].y;
-        } else if thread == MISFIT && scratch[norms + last].x > NEGLIGIBLE {
-            value.x = sqrt(max(scratch[norms - 1].x, 0.0) / scratch[norms + last].x);
-        }
-        scalars[task.weights + member * RECORD + thread] = value;
+    var value = Complex();
+    if thread < last && scratch[norms + thread].y > 0.0 {
+        value = scratch[thread * size + last] / scratch[norms + thread].y;
+    } else if thread == MISFIT && scratch[norms + last].x > NEGLIGIBLE {
+        value.x = sqrt(max(scratch[norms - 1].x, 0.0) / scratch[norms + last].x);
     }
+    return value;
 }

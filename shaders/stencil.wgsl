@@ -4,7 +4,57 @@
 @compute @workgroup_size(THREADS)
 fn stencil(invocation: Invocation) {
     begin(invocation);
-    sweep(group, task.first_term);
+    let sweep = sweep_for(task.first_term);
+    let shape = slab.shape.xyz;
+    let tile = tile_at(group);
+    let loads = select(0, tile.sides.x * tile.sides.y * tile.sides.z, live);
+    for (var place = thread; place < loads; place += THREADS) {
+        let node = tile.corner - slab.reach.xyz + place_at(place, tile.sides);
+        var value = Complex();
+        if is_on_grid(node) && node.x < slab.planes + slab.reach.x {
+            let index = flat_index(node, shape);
+            value = swept_input(sweep, fetch(sweep.input, index), index);
+        }
+        scratch[place] = value;
+    }
+    workgroupBarrier();
+
+    let nodes = select(0, tile.inside.x * tile.inside.y * tile.inside.z, live);
+    for (var count = thread; count < nodes; count += THREADS) {
+        let within = place_at(count, tile.inside);
+        let index = flat_index(tile.corner + within, shape);
+        var b = Complex();
+        if sweep.term == 0 {
+            b = vectors[start(task.operand) + index];
+        }
+        vectors[sweep.output + index] = swept(sweep, tile, within, b);
+        if sweep.makes_both {
+            vectors[listed(0) + index] = scratch[place_of(tile, within)];
+        }
+    }
+}
+
+struct Tile {
+    // Its first node, counted on the slab.
+    corner: vec3i,
+    // Its nodes along each axis: those of the slab, and all with the halo.
+    inside: vec3i,
+    sides: vec3i,
+}
+
+fn tile_at(number: i32) -> Tile {
+    let corner = node_at(number, slab.tiles.xyz) * slab.tile.xyz;
+    let inside = min(slab.tile.xyz, vec3i(slab.planes, slab.shape.yz) - corner);
+    return Tile(corner, inside, slab.tile.xyz + 2 * slab.reach.xyz);
+}
+
+// Where workgroup memory holds the node that is `within` from a tile's corner.
+fn place_of(tile: Tile, within: vec3i) -> i32 {
+    return flat_index(within + slab.reach.xyz, tile.sides);
+}
+
+fn is_on_grid(node: vec3i) -> bool {
+    return all(vec3u(node + vec3i(slab.first, 0, 0)) < vec3u(slab.shape.xyz));
 }
 
 // `node_at` for a place in a tile, without integer division: so small a quotient is safe in f32.
@@ -14,67 +64,51 @@ fn place_at(index: i32, sides: vec3i) -> vec3i {
     return vec3i(x, row - x * sides.y, index - row * sides.z);
 }
 
-// One tile of term j of a relaxation: t₀ = θ D⁻¹(b − A x), or tⱼ = tⱼ₋₁ − θ D⁻¹ A tⱼ₋₁. From x = 0, t₀ needs no
-// product and is made on the way to t₁. Term NONE is the plain product out = A operand.
-fn sweep(tile: i32, term: i32) {
-    let makes_both = term == 1 && task.from_zero != 0;
-    var input = start(task.operand);
-    var output = start(task.out);
+// Term j of a relaxation: t₀ = θ D⁻¹(b − A x), or tⱼ = tⱼ₋₁ − θ D⁻¹ A tⱼ₋₁. From x = 0, t₀ needs no product and is
+// made on the way to t₁. Term NONE is the plain product out = A operand.
+struct Sweep {
+    term: i32,
+    makes_both: bool,
+    input: i32,
+    output: i32,
+}
+
+fn sweep_for(term: i32) -> Sweep {
+    var sweep = Sweep(term, term == 1 && task.from_zero != 0, start(task.operand), start(task.out));
     if term == 0 {
-        input = output;
-    } else if term > 0 && !makes_both {
-        input = listed(term - 1);
+        sweep.input = sweep.output;
+    } else if term > 0 && !sweep.makes_both {
+        sweep.input = listed(term - 1);
     }
     if term != NONE {
-        output = listed(term);
+        sweep.output = listed(term);
     }
+    return sweep;
+}
 
-    let shape = slab.shape.xyz;
-    let origin = vec3i(slab.first, 0, 0);
-    let corner = node_at(tile, slab.tiles.xyz) * slab.tile.xyz;
-    let sides = slab.tile.xyz + 2 * slab.reach.xyz;
-    let loads = select(0, sides.x * sides.y * sides.z, live);
-    for (var place = thread; place < loads; place += THREADS) {
-        let node = corner - slab.reach.xyz + place_at(place, sides);
-        var value = Complex();
-        if all(vec3u(origin + node) < vec3u(shape)) && node.x < slab.planes + slab.reach.x {
-            let index = flat_index(node, shape);
-            value = fetch(input, index);
-            if makes_both {
-                value = task.damping * over(value, diagonal(index));
-            }
-        }
-        scratch[place] = value;
+// What the operator is applied to, from the input's value at a node.
+fn swept_input(sweep: Sweep, value: Complex, index: i32) -> Complex {
+    if sweep.makes_both {
+        return task.damping * over(value, diagonal(index));
     }
-    workgroupBarrier();
+    return value;
+}
 
-    let inside = min(slab.tile.xyz, vec3i(slab.planes, shape.yz) - corner);
-    let nodes = select(0, inside.x * inside.y * inside.z, live);
-    for (var count = thread; count < nodes; count += THREADS) {
-        let within = place_at(count, inside);
-        let place = flat_index(within + slab.reach.xyz, sides);
-        let index = flat_index(corner + within, shape);
-        let own = scratch[place];
-        let centre = diagonal(index);
-        var value: Complex;
-        if slab.coupling == SEPARABLE {
-            value = separable_sum(place, origin + corner + within, sides);
-        } else {
-            value = stored_sum(place, index);
-        }
-        if term == NONE {
-            value += times(centre, own);
-        } else {
-            if term == 0 {
-                value -= vectors[start(task.operand) + index];
-            }
-            value = (select(1.0, 0.0, term == 0) - task.damping) * own - task.damping * over(value, centre);
-        }
-        vectors[output + index] = value;
-        if makes_both {
-            vectors[listed(0) + index] = own;
-        }
+// The output at a node of the tile that workgroup memory holds. `b` is zero unless the term is t₀.
+fn swept(sweep: Sweep, tile: Tile, within: vec3i, b: Complex) -> Complex {
+    let place = place_of(tile, within);
+    let index = flat_index(tile.corner + within, slab.shape.xyz);
+    let centre = diagonal(index);
+    var sum: Complex;
+    if slab.coupling == SEPARABLE {
+        sum = separable_sum(place, vec3i(slab.first, 0, 0) + tile.corner + within, tile.sides);
+    } else {
+        sum = stored_sum(place, index);
     }
+    if sweep.term == NONE {
+        return sum + times(centre, scratch[place]);
+    }
+    return (select(1.0, 0.0, sweep.term == 0) - task.damping) * scratch[place] - task.damping * over(sum - b, centre);
 }
 
 // An axis's table runs: link to the node before, weight, link to the next node, and so on.

@@ -132,6 +132,24 @@ pub(super) fn is_hardware(info: &AdapterInfo) -> bool {
     info.device_type != DeviceType::Cpu
 }
 
+/// The size of the card's own memory, if the driver tells it.
+#[cfg(any(windows, target_os = "linux"))]
+pub(super) fn memory_size(adapter: &Adapter) -> Option<u64> {
+    const DEVICE_LOCAL: u32 = 1;
+    // SAFETY: the adapter is only asked for its properties, through the instance that it belongs to.
+    let memory = unsafe {
+        let vulkan = adapter.as_hal::<wgpu::hal::api::Vulkan>()?;
+        vulkan.shared_instance().raw_instance().get_physical_device_memory_properties(vulkan.raw_physical_device())
+    };
+    let heaps = memory.memory_heaps_as_slice().iter();
+    heaps.filter(|heap| heap.flags.as_raw() & DEVICE_LOCAL != 0).map(|heap| heap.size).max()
+}
+
+#[cfg(not(any(windows, target_os = "linux")))]
+pub(super) fn memory_size(_: &Adapter) -> Option<u64> {
+    None
+}
+
 pub(super) fn api(info: &AdapterInfo) -> &'static str {
     match info.backend {
         wgpu::Backend::Vulkan => "Vulkan",

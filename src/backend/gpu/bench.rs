@@ -1,11 +1,10 @@
 //! Validating a device against the reference, and timing its kernels against a triad.
 
 use std::fmt;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use super::kernels::{Kernel, Task};
-use super::{Device, Gpu};
-use crate::backend::reference::Reference;
+use super::rates::{time, triad};
+use super::{Device, Gpu, validation};
 use crate::backend::{Backend, Relaxation, Vector, Weights, trial};
 use crate::error::{Error, Result};
 use crate::grid::Shape;
@@ -17,6 +16,8 @@ const GRIDS: [[usize; 3]; 3] = [[257, 257, 129], [129, 129, 65], [65, 65, 33]];
 
 /// What setting up the operators takes for each node.
 const HOST_BYTES: u64 = 320;
+
+const LONG_ENOUGH: Duration = Duration::from_millis(100);
 
 /// What [`bench()`] found. It displays as a table.
 #[derive(Clone, Debug)]
@@ -41,7 +42,7 @@ pub struct Benchmark {
 /// [`Error::Device`] if there is no adapter, or if it fails or computes wrongly.
 pub fn bench() -> Result<Benchmark> {
     let device = Device::any()?;
-    let difference = validate(&device)?;
+    let difference = validation::thorough(&device)?;
     let grids = if device.is_hardware() { &GRIDS[..] } else { &GRIDS[2..] };
     let fits_the_host = |grid: &&[usize; 3]| Shape(**grid).nodes() as u64 * HOST_BYTES <= memory::available();
     for &grid in grids.iter().filter(fits_the_host) {
@@ -51,28 +52,6 @@ pub fn bench() -> Result<Benchmark> {
         }
     }
     Err(device.too_small("there is no room for the grid of the benchmark"))
-}
-
-/// Level 0 of the first two shapes takes a dispatch a stage; all else takes the path of small levels.
-fn validate(device: &Device) -> Result<f64> {
-    let mut largest = 0.0;
-    for (shape, members) in [([19, 14, 18], 1), ([70, 1, 69], 1), ([7, 6, 5], 4)] {
-        for operator in samples::operators(Shape(shape)) {
-            let layout = trial::layout(&operator, true, members);
-            let expected = trial::run(&mut Reference::new(&layout), &layout)?;
-            let (difference, operation) =
-                trial::worst(&trial::run(&mut Gpu::new(device, &layout)?, &layout)?, &expected);
-            if difference > trial::TOLERANCE {
-                return Err(Error::Device(format!(
-                    "{} computes wrongly: \"{operation}\" on {shape:?} nodes differs from the reference by \
-                     {difference:.1e}; update its driver, choose another adapter, or use --backend cpu",
-                    device.description()
-                )));
-            }
-            largest = difference.max(largest);
-        }
-    }
-    Ok(largest)
 }
 
 fn measure(device: &Device, grid: [usize; 3], difference: f64) -> Result<Benchmark> {
@@ -90,14 +69,13 @@ fn measure(device: &Device, grid: [usize; 3], difference: f64) -> Result<Benchma
     let noise = samples::vector(shape, 1);
     [b, x, y].iter().chain(&rest).for_each(|&vector| gpu.upload(vector, 0, &noise));
 
-    let triad = Task { out: y.index as i32, ..gpu.task([b.index, x.index]) };
-    let (seconds, bytes) = time(&mut gpu, &|gpu| gpu.at_each_node(Kernel::Triad, 0, triad, gpu.bytes(3)))?;
+    let (seconds, bytes) = time(&mut gpu, LONG_ENOUGH, &triad)?;
     let triad = bytes / seconds;
 
     let relaxation = |weights| Relaxation { b, x, from_zero: true, terms: &rest, weights, keep_residual: true };
     let mut operations = Vec::new();
     let mut add = |name: &str, operation: &dyn Fn(&mut Gpu)| {
-        let (seconds, bytes) = time(&mut gpu, operation)?;
+        let (seconds, bytes) = time(&mut gpu, LONG_ENOUGH, operation)?;
         operations.push((name.into(), shape.nodes() as f64 / seconds, bytes / seconds / triad));
         Ok::<_, Error>(())
     };
@@ -109,25 +87,6 @@ fn measure(device: &Device, grid: [usize; 3], difference: f64) -> Result<Benchma
     add("fit of 2 vectors", &|gpu| gpu.fit(b, &[x, y]))?;
     add("sum of 2 vectors", &|gpu| gpu.combine_fitted(None, &[x, y], rest[0]))?;
     Ok(Benchmark { device: device.description(), difference, grid, triad, operations })
-}
-
-/// The seconds and the bytes of one call, from a batch long enough to hide the wait at its end.
-fn time(gpu: &mut Gpu, operation: &dyn Fn(&mut Gpu)) -> Result<(f64, f64)> {
-    const LONG_ENOUGH: Duration = Duration::from_millis(100);
-    operation(gpu);
-    gpu.stream.finish()?;
-    let mut calls = 1;
-    loop {
-        gpu.stream.take_counts();
-        let start = Instant::now();
-        (0..calls).for_each(|_| operation(gpu));
-        gpu.stream.finish()?;
-        if start.elapsed() >= LONG_ENOUGH {
-            let (seconds, bytes) = (start.elapsed().as_secs_f64(), gpu.stream.take_counts().bytes_moved as f64);
-            return Ok((seconds / f64::from(calls), bytes / f64::from(calls)));
-        }
-        calls *= 2;
-    }
 }
 
 impl fmt::Display for Benchmark {

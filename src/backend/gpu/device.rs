@@ -2,15 +2,39 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
+use serde::{Deserialize, Serialize};
+
 use super::adapters::{self, Choice};
 use super::kernels::{self, ENTRY_POINTS, Kernel};
 use crate::error::{Error, Result};
+use crate::memory;
 
 /// Whether each storage buffer of shaders/common.wgsl is read-only. They follow the two uniforms.
 pub(super) const STORAGE_BINDINGS: [bool; 6] = [false, true, true, false, true, false];
 
 /// No buffer is larger, whatever the adapter allows: indices stay within i32, and a dispatch stays short.
 const LARGEST_BUFFER: u64 = 1 << 30;
+
+/// The share of a card's memory that a job may plan with. The display and the driver need some.
+const USABLE: f64 = 0.85;
+
+/// What a cost model needs to know of a device.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Rates {
+    /// Of a = b + 3c on vectors beyond its cache.
+    pub bytes_per_second: f64,
+    /// What a dispatch takes that has next to no work.
+    pub dispatch_seconds: f64,
+    /// What fetching a few bytes takes.
+    pub readback_seconds: f64,
+    pub bus_bytes_per_second: f64,
+    /// The bytes that a job may take. `u64::MAX` if the driver does not tell: then only an allocation finds out.
+    #[serde(skip)]
+    pub memory: u64,
+    /// Whether those bytes come out of the host's memory.
+    #[serde(skip)]
+    pub shares_host_memory: bool,
+}
 
 /// Clones share everything.
 #[derive(Clone)]
@@ -22,6 +46,8 @@ pub(super) struct Opened {
     pub bindings: wgpu::BindGroupLayout,
     pub limits: wgpu::Limits,
     info: wgpu::AdapterInfo,
+    memory_size: Option<u64>,
+    findings: Findings,
     module: OnceLock<wgpu::ShaderModule>,
     pipelines: [OnceLock<wgpu::ComputePipeline>; ENTRY_POINTS.len()],
     /// Why the device can no longer be trusted.
@@ -30,6 +56,16 @@ pub(super) struct Opened {
     turn: Mutex<()>,
     /// The process that opened it. A forked child has none of the driver's threads, and would wait for them for ever.
     process: u32,
+}
+
+/// What is found out about a device once.
+#[derive(Default)]
+pub(super) struct Findings {
+    pub measured: OnceLock<Rates>,
+    /// What it computes wrongly, if anything.
+    pub fault: OnceLock<Option<String>>,
+    #[cfg(test)]
+    pub pretended: OnceLock<Rates>,
 }
 
 impl Device {
@@ -58,6 +94,23 @@ impl Device {
         Device::open(&Choice { backends, name: None, index: None }, lower).unwrap()
     }
 
+    /// A device of its own, which reports these rates.
+    #[cfg(test)]
+    pub fn with_rates(rates: Rates) -> Device {
+        let device = Device::limited(wgpu::Backends::PRIMARY, |_| ());
+        device.0.findings.pretended.set(rates).unwrap();
+        device
+    }
+
+    /// Makes a device that has not yet been used misread every operator by 10%, and report no error.
+    #[cfg(test)]
+    pub fn miscomputing(self) -> Device {
+        let (right, wrong) = ("bitcast<f32>(coefficients[index])", "1.1 * bitcast<f32>(coefficients[index])");
+        assert!(kernels::source().contains(right));
+        self.0.module.set(compile(&self.0.device, kernels::source().replace(right, wrong))).unwrap();
+        self
+    }
+
     #[cfg(test)]
     pub fn lose(&self) {
         self.0.device.destroy();
@@ -81,9 +134,20 @@ impl Device {
         device.set_device_lost_callback(move |_, cause| _ = on_loss.set(format!("the device was lost ({cause})")));
         device.on_uncaptured_error(Arc::new(move |error| _ = on_error.set(error.to_string())));
         let bindings = bindings(&device);
-        let (module, pipelines, turn) = Default::default();
-        let process = std::process::id();
-        Ok(Device(Arc::new(Opened { device, queue, bindings, limits, info, module, pipelines, lost, turn, process })))
+        Ok(Device(Arc::new(Opened {
+            device,
+            queue,
+            bindings,
+            limits,
+            info,
+            memory_size: adapters::memory_size(&adapter),
+            findings: Findings::default(),
+            module: OnceLock::new(),
+            pipelines: Default::default(),
+            lost,
+            turn: Mutex::new(()),
+            process: std::process::id(),
+        })))
     }
 
     pub fn description(&self) -> String {
@@ -91,8 +155,24 @@ impl Device {
         format!("{} ({}{software})", self.0.info.name, adapters::api(&self.0.info))
     }
 
-    pub(super) fn is_hardware(&self) -> bool {
+    /// Text that changes with the card, its slot and its driver.
+    pub(super) fn identity(&self) -> String {
+        format!("{:?}", self.0.info)
+    }
+
+    /// False for a driver that runs on the CPU.
+    pub fn is_hardware(&self) -> bool {
         adapters::is_hardware(&self.0.info)
+    }
+
+    pub(super) fn findings(&self) -> &Findings {
+        &self.0.findings
+    }
+
+    /// The bytes that a job may take now.
+    pub(super) fn usable_memory(&self) -> u64 {
+        let own = self.0.memory_size.filter(|_| self.is_hardware()).map(|bytes| (bytes as f64 * USABLE) as u64);
+        own.unwrap_or(u64::MAX).min(if self.uses_host_memory() { memory::available() } else { u64::MAX })
     }
 
     /// Whether buffers come out of the host's memory. Integrated cards may have a share of their own, so for them
@@ -132,6 +212,14 @@ impl Device {
         })
     }
 
+    /// The error for results that are wrong although no call failed.
+    pub fn computes_wrongly(&self, evidence: &str) -> Error {
+        Error::Device(format!(
+            "{} computes wrongly: {evidence}; update its driver, choose another adapter, or use --backend cpu",
+            self.description()
+        ))
+    }
+
     pub(super) fn too_small(&self, cause: &str) -> Error {
         Error::Memory(format!(
             "the job does not fit on {}: {cause}; use --backend cpu, a lower frequency or a smaller model",
@@ -151,7 +239,7 @@ impl Opened {
             self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
                 label: Some(ENTRY_POINTS[kernel as usize]),
                 layout: Some(&layout),
-                module: self.module.get_or_init(|| compile(&self.device)),
+                module: self.module.get_or_init(|| compile(&self.device, kernels::source())),
                 entry_point: Some(ENTRY_POINTS[kernel as usize]),
                 compilation_options: wgpu::PipelineCompilationOptions {
                     zero_initialize_workgroup_memory: false,
@@ -170,9 +258,8 @@ impl Opened {
     }
 }
 
-fn compile(device: &wgpu::Device) -> wgpu::ShaderModule {
-    let descriptor =
-        wgpu::ShaderModuleDescriptor { label: None, source: wgpu::ShaderSource::Wgsl(kernels::source().into()) };
+fn compile(device: &wgpu::Device, source: String) -> wgpu::ShaderModule {
+    let descriptor = wgpu::ShaderModuleDescriptor { label: None, source: wgpu::ShaderSource::Wgsl(source.into()) };
     let checks = wgpu::ShaderRuntimeChecks { force_loop_bounding: false, ..wgpu::ShaderRuntimeChecks::checked() };
     // SAFETY: only the 64-bit counter that guards each loop against running for ever is dropped. Every loop in
     // shaders/ counts up by a positive step to a bound that it does not change.

@@ -3,15 +3,20 @@
 
 mod adapters;
 mod bench;
+mod cache;
 mod coefficients;
 mod device;
+#[cfg(test)]
+mod hazards;
 mod kernels;
 mod operations;
+mod rates;
 mod slabs;
 mod stream;
 #[cfg(test)]
 mod tests;
 mod tiles;
+mod validation;
 
 use num_complex::Complex32;
 
@@ -20,7 +25,7 @@ use crate::error::Result;
 use crate::memory;
 pub use adapters::{DeviceInfo, devices};
 pub use bench::{Benchmark, bench};
-pub(crate) use device::Device;
+pub(crate) use device::{Device, Rates};
 use kernels::RECORD;
 use slabs::{Cut, Level, Transfer};
 use stream::{STAGING, Stream, WEIGHT_SETS};

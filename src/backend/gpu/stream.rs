@@ -185,8 +185,10 @@ impl Stream {
         self.pending_bytes = 0;
     }
 
+    /// Counts bytes that are on their way to the device.
     fn stage(&mut self, bytes: u64) {
         self.staged += bytes;
+        self.counts.bytes_uploaded += bytes;
         self.counts.peak_bytes = self.counts.peak_bytes.max(self.allocated + self.staged);
     }
 
@@ -246,6 +248,7 @@ impl Stream {
             });
             self.staged = 0;
             self.counts.readbacks += 1;
+            self.counts.bytes_downloaded += length;
         }
         self.outcome()
     }

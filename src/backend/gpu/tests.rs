@@ -96,5 +96,12 @@ fn counts_are_what_was_encoded() {
     assert_eq!(counts.bytes_moved, nodes * (2 * 2 * 2 + 1) * 8);
     // 13 vectors, one more to read back, and three halves of diagonals, which pass through staging too.
     assert_eq!(counts.peak_bytes / nodes / 4, 13 * 2 * 2 + 2 + 3 + 3);
-    assert_eq!(gpu.take_counts().unwrap().dispatches, 0);
+    // Those halves, and little else; and a partial sum for each run of 1024 nodes.
+    assert_eq!((counts.bytes_uploaded / nodes, counts.bytes_downloaded), (3 * 4, 2 * nodes.div_ceil(1024) * 8));
+
+    let mut values = samples::vector(SHAPE, 1);
+    gpu.upload(FIRST, 1, &values);
+    gpu.download(FIRST, 1, &mut values).unwrap();
+    let counts = gpu.take_counts().unwrap();
+    assert_eq!((counts.dispatches, counts.bytes_uploaded, counts.bytes_downloaded), (0, nodes * 8, nodes * 8));
 }
