@@ -3,7 +3,7 @@
     −ρ ∇·(∇u / ρ) − ω² (1 − i/Q) u / v² = δ(x − source)        ω = 2πf, time factor e^{+iωt}
 
 Units are metres, seconds and hertz. Axes are x, (y,) z, and z points down. Keyword arguments have the names of the
-command line's flags, and so do messages: `--max-cycles` is `max_cycles=`.
+command line's flags: `--max-cycles` is `max_cycles=`.
 
 >>> import eikohelm
 >>> velocity, spacing, source, frequency = eikohelm.gallery("wedge")
@@ -12,10 +12,11 @@ command line's flags, and so do messages: `--max-cycles` is `max_cycles=`.
 """
 
 from ._devices import Device, devices
-from ._files import Gallery, Samples, gallery, read_model, read_points, read_samples
+from ._files import Gallery, Samples, Shots, gallery, read_model, read_points, read_samples, read_shots
 from ._native import VERSION, ConvergenceError
+from ._results import Solution, Stored, load
 from ._solver import Solver
-from ._survey import Solution, misfit_gradient, solve, traveltime
+from ._survey import misfit_gradient, solve, traveltime
 
 __version__ = VERSION
 del VERSION
@@ -25,14 +26,18 @@ __all__ = [
     "Device",
     "Gallery",
     "Samples",
+    "Shots",
     "Solution",
     "Solver",
+    "Stored",
     "devices",
     "gallery",
+    "load",
     "misfit_gradient",
     "read_model",
     "read_points",
     "read_samples",
+    "read_shots",
     "solve",
     "traveltime",
 ]

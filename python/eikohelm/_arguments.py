@@ -1,7 +1,7 @@
 """Puts what a user gives into the shapes and types that the native half takes. The library checks the values."""
 
 import re
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -61,30 +61,6 @@ def size(memory: float | str) -> int:
     raise ValueError(f'memory is {memory!r}; give a size above zero, in bytes or such as "500M", "2G" or "4GiB"')
 
 
-class Survey(NamedTuple):
-    frequencies: list[float]
-    sources: list[list[float]]
-    receivers: list[list[float]]
-
-    @classmethod
-    def of(cls, frequencies: ArrayLike, sources: ArrayLike, receivers: ArrayLike | None) -> "Survey":
-        return cls(numbers("frequencies", frequencies), points("sources", sources), points("receivers", receivers))
-
-    @property
-    def solves(self) -> int:
-        return len(self.frequencies) * len(self.sources)
-
-    def data(self, observed: ArrayLike) -> NDArray[np.complex64]:
-        """`observed`, checked as a whole, since a cluster's workers each see only a part."""
-        if not self.receivers:
-            raise ValueError("a misfit needs receivers; give their positions in metres")
-        data = array("observed", observed, np.complex64)
-        expected = (len(self.frequencies), len(self.sources), len(self.receivers))
-        if data.shape != expected:
-            raise ValueError(f"observed has shape {data.shape}; it must be {expected}: frequency, source, receiver")
-        if not (finite := np.isfinite(data)).all():
-            index = [int(at) for at in np.unravel_index(finite.argmin(), data.shape)]
-            raise ValueError(
-                f"observed{index} is {data[tuple(index)]}; all data must be finite, so leave out dead receivers"
-            )
-        return data
+def first(found: NDArray[np.bool_]) -> list[int]:
+    """The index of the first True, or an empty list."""
+    return [int(at) for at in np.unravel_index(found.argmax(), found.shape)] if found.any() else []

@@ -1,50 +1,70 @@
 """What the user is told while a call runs: progress and warnings."""
 
+import inspect
+import shutil
 import sys
-import time
 import warnings
 from collections.abc import Iterable
-from datetime import timedelta
-from typing import Self
+from typing import TYPE_CHECKING, NoReturn, Self
+
+from . import _native
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 _QUIET_START = 0.5
-_BAR = 20
 
 
 def warn(messages: Iterable[str]) -> None:
-    """Raises warnings at the line that called the public function that calls this."""
+    """Raises the library's warnings, in Python's words, at the line that called into this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
     for message in messages:
-        warnings.warn(message, UserWarning, stacklevel=3)
+        warnings.warn(_native.reworded(message), UserWarning, stacklevel=level)
 
 
 class Meter:
-    """One line on standard error, redrawn in place and erased at the end. Short calls never show it."""
+    """Watches one call. Its bar is on standard error and is erased at the end; short calls never show it."""
 
     def __init__(self, total: int, progress: bool | None) -> None:
-        self.total = max(total, 1)
+        self.total = total
         self.shown = sys.stderr is not None and sys.stderr.isatty() if progress is None else progress
-        self.started = time.monotonic()
-        self.width = 0
-        self.done, self.finished = 0, self.started
+        self._bar: tqdm[NoReturn] | None = None
+        self._told: set[str] = set()
 
     def __enter__(self) -> Self:
+        if self.shown:
+            from tqdm import tqdm
+
+            # Left to itself, tqdm draws nothing on a terminal that states no size.
+            columns, rows = shutil.get_terminal_size()
+            self._bar = tqdm(
+                total=self.total,
+                leave=False,
+                delay=_QUIET_START,
+                miniters=0,
+                smoothing=0,
+                ncols=columns - 1,
+                nrows=rows,
+                bar_format="{bar:20} {n}/{total}, {remaining} left{postfix}",
+            )
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self.width:
-            print("\r" + " " * self.width, end="\r", file=sys.stderr, flush=True)
+        if self._bar is not None:
+            self._bar.close()
 
     def __call__(self, done: int, cycles: int = 0, residual: float = 0.0) -> None:
-        now = time.monotonic()
-        if not self.shown or now - self.started < _QUIET_START:
-            return
-        if done != self.done:
-            self.done, self.finished = done, now
-        line = f"[{'#' * (_BAR * done // self.total):{_BAR}}] {done}/{self.total}"
-        if done:
-            end = self.started + (self.finished - self.started) * self.total / done
-            line += f", {timedelta(seconds=round(max(end - now, 0)))} left"
-        if cycles:
-            line += f", cycle {cycles}, residual {residual:.1e}"
-        self.width = max(self.width, len(line))
-        print("\r" + line.ljust(self.width), end="", file=sys.stderr, flush=True)
+        if self._bar is not None:
+            self._bar.total = self.total
+            self._bar.set_postfix_str(f"cycle {cycles}, residual {residual:.1e}" if cycles else "", refresh=False)
+            self._bar.update(done - self._bar.n)
+
+    def warn(self, messages: Iterable[str]) -> None:
+        """Warns of those `messages` that this call has not yet given."""
+        new = [message for message in dict.fromkeys(map(_native.reworded, messages)) if message not in self._told]
+        self._told.update(new)
+        if new and self._bar is not None:
+            self._bar.clear()
+        warn(new)

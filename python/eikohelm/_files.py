@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _native
 from ._arguments import counts, numbers, size
 from ._console import warn
+from ._shots import Survey
 
 
 class Gallery(NamedTuple):
@@ -31,6 +32,18 @@ class Samples:
     """In metres along each axis, if the file states it beyond doubt."""
     origin: NDArray[np.float64] | None
     """The position of sample 0 in metres, if the file states it."""
+
+
+class Shots(NamedTuple):
+    """The shots of two tables, as `solve` takes them. Short rows end in NaN."""
+
+    sources: NDArray[np.float64]
+    """Indexed shot, point, axis."""
+    amplitudes: NDArray[np.complex128]
+    """Indexed shot, point."""
+    receivers: NDArray[np.float64] | None
+    """Indexed shot, receiver, axis; or receiver, axis if all shots have the same."""
+    names: list[str]
 
 
 def read_model(
@@ -85,6 +98,22 @@ def read_points(path: str | PathLike[str], dimension: int) -> NDArray[np.float64
     points, notices = _native.read_points(path, dimension)
     warn(notices)
     return np.array(points, np.float64).reshape(-1, dimension)
+
+
+def read_shots(
+    sources: str | PathLike[str], receivers: str | PathLike[str] | None, group: str, dimension: int
+) -> Shots:
+    """Reads text tables whose column `group` ties rows into shots, for a model of `dimension` 2 or 3.
+
+    A point's strength comes from the optional columns `amplitude` and `phase`, in radians. If the receivers' table
+    lacks the column `group`, every shot has every receiver.
+    """
+    if dimension not in (2, 3):
+        raise ValueError(f"points have 2 or 3 coordinates, not {dimension}")
+    points, strengths, own, shared, names, notices = _native.read_shots(sources, receivers, group, dimension)
+    warn(notices)
+    survey = Survey.of([], points, own or shared, strengths)
+    return Shots(survey.sources, survey.amplitudes, None if receivers is None else survey.receivers, names)
 
 
 def gallery(name: str, shape: ArrayLike | None = None) -> Gallery:

@@ -19,22 +19,32 @@ class Medium:
         self.shape = samples.shape
         self.order = _order(axes, samples.ndim)
         self._samples = self.inward(samples)
-        self.model = _native.Model(
-            self._samples,
-            numbers("spacing", spacing),
-            None if origin is None else numbers("origin", origin),
-            keywords.get("unit"),
-            axes,
-            self._beside("density", keywords.get("density")),
-            self._beside("quality", keywords.get("quality")),
-        )
+        placing = numbers("spacing", spacing), None if origin is None else numbers("origin", origin)
+        density, quality = self._beside("density", keywords), self._beside("quality", keywords)
+        background = self._background(placing, keywords)
+        self.model = _native.Model(self._samples, *placing, keywords.get("unit"), axes, density, quality, background)
 
-    def _beside(self, name: str, values: ArrayLike | None) -> NDArray[np.float32] | None:
-        if values is None:
+    def _background(
+        self, placing: tuple[list[float], list[float] | None], keywords: Mapping[str, Any]
+    ) -> _native.Model | None:
+        velocity, density, quality = (
+            self._beside(f"background{name}", keywords) for name in ("", "_density", "_quality")
+        )
+        if velocity is None:
+            if density is not None or quality is not None:
+                raise ValueError("background_density and background_quality need a velocity; give `background=` too")
+            return None
+        try:
+            return _native.Model(velocity, *placing, keywords.get("unit"), keywords.get("axes"), density, quality, None)
+        except ValueError as error:
+            raise ValueError(f"background: {error}") from None
+
+    def _beside(self, name: str, keywords: Mapping[str, Any]) -> NDArray[np.float32] | None:
+        if (values := keywords.get(name)) is None:
             return None
         given = array(name, values, np.float32)
         if given.ndim == 0:
-            return given if name == "quality" else np.broadcast_to(given, self._samples.shape)
+            return given if name.endswith("quality") else np.broadcast_to(given, self._samples.shape)
         if given.shape != self.shape:
             raise ValueError(f"{name} has shape {given.shape}; give one number, or the velocity's shape, {self.shape}")
         return self.inward(given)

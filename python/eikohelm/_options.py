@@ -32,6 +32,9 @@ class Keywords(MarchKeywords, total=False):
 
     density: ArrayLike | None
     quality: ArrayLike | None
+    background: ArrayLike | None
+    background_density: ArrayLike | None
+    background_quality: ArrayLike | None
     top: Literal["absorbing", "rigid", "free"] | None
     accuracy: float
     scheme: Literal["auto", "compact", "standard", "adr-central", "adr-upwind"]
@@ -41,8 +44,9 @@ class Keywords(MarchKeywords, total=False):
     paper: bool
     verify: bool
     wavefield: bool
+    wavefield_step: int | None
     backend: Literal["auto", "gpu", "cpu", "reference"]
-    method: Literal["auto", "multigrid", "direct"]
+    method: Literal["auto", "multigrid", "direct", "stepping"]
     tolerance: float | None
     max_cycles: int | None
     memory: float | str | None

@@ -2,36 +2,26 @@
 
 import json
 import os
-from dataclasses import dataclass
+from os import PathLike
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._arguments import Survey, counts, points
+from ._arguments import counts, points
 from ._console import Meter, warn
+from ._folder import Output
 from ._medium import Medium
 from ._options import Keywords, MarchKeywords, options
+from ._results import Solution, load
+from ._shots import Survey
 
 if TYPE_CHECKING:
     from distributed import Client
 
 # Marches run side by side while together they have no more samples than this, which bounds their memory.
 _MARCHED_AT_ONCE = 50_000_000
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """A survey's results."""
-
-    receivers: NDArray[np.complex64]
-    """Indexed frequency, source, receiver."""
-    wavefield: NDArray[np.complex64] | None
-    """Indexed frequency, source, x, (y,) z, at the points of `report["wavefield"]`: the model's samples, thinned to
-    no fewer than eight per shortest wavelength. None if there are receivers, unless `wavefield=True`."""
-    report: dict[str, Any]
-    """How it was solved, like the command line's report.json."""
 
 
 def solve(
@@ -41,42 +31,79 @@ def solve(
     frequencies: ArrayLike,
     sources: ArrayLike,
     receivers: ArrayLike | None = None,
+    amplitudes: ArrayLike | None = None,
+    damping: float = 0.0,
+    output: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+    no_pictures: bool = False,
     client: "Client | None" = None,
     progress: bool | None = None,
     **keywords: Unpack[Keywords],
 ) -> Solution:
-    """Solves for a unit point source at each of `sources`, at each of `frequencies`.
+    """Solves for every shot at every frequency.
 
     Args:
         velocity: In m/s, indexed x, (y,) z; of any real type and strides.
         spacing: Metres between samples: one value, or one for each of x, (y,) z.
         frequencies: In hertz; one or a list.
-        sources: x, (y,) z in metres, anywhere in the model; one point, or one a row.
-        receivers: Likewise. Without them the result is the wavefield.
+        sources: x, (y,) z in metres, anywhere in the model. One point, or one a row, each a shot of its own; or
+            [shot, point, axis] for points that fire together. A point of NaN pads a short row.
+        receivers: One point a row for all shots, or [shot, receiver, axis] with NaN to pad. Without them the result is
+            the wavefield.
+        amplitudes: The complex strength of each point, [shot, point]; 1 by default.
+        damping: γ in 1/s, which makes the angular frequency 2πf − iγ.
+        output: A folder like the command line's, which gets each solve as it finishes. If the call is interrupted, the
+            same call goes on from there.
+        overwrite: Start afresh, even if `output` holds another job's results.
+        no_pictures: Draw none in `output`.
         client: Spreads the solves over a Dask cluster.
-        progress: Whether to show a progress line; by default, if standard error is a terminal.
-        **keywords: The command line's flags. The main ones are `origin`, `unit` and `axes` of the velocity; `density`
-            and `quality`, each a number or an array like the velocity; `top` ("absorbing", "rigid" or "free");
-            `accuracy` (0.02); `verify`; `wavefield`; `backend`; `threads` and `memory`.
+        progress: Whether to show a progress bar; by default, if standard error is a terminal.
+        **keywords: The command line's flags. The main ones are `origin`, `unit` and `axes` of the velocity; `density`,
+            `quality` and `background`, each a number or an array like the velocity; `top` ("absorbing", "rigid" or
+            "free"); `accuracy` (0.02); `verify`; `wavefield`; `backend`; `threads` and `memory`.
 
     Raises:
         ValueError: The input is wrong.
         MemoryError: The job does not fit.
         ConvergenceError: A solve did not converge.
     """
-    chosen, survey = options(keywords, Keywords.__annotations__), Survey.of(frequencies, sources, receivers)
+    chosen = options(keywords, Keywords.__annotations__)
+    survey = Survey.of(frequencies, sources, receivers, amplitudes, damping)
     model = Medium(velocity, spacing, keywords).model
-    warn(model.notices)
     with Meter(survey.solves, progress) as meter:
-        if client is None:
-            data, wavefield, report = _native.solve(model, survey, json.dumps(chosen), False, meter)
-            solution = Solution(data, wavefield, json.loads(report))
+        meter.warn(model.notices)
+        if output is None:
+            data, wavefield, report = _solve_in_memory(model, survey, chosen, client, meter)
         else:
-            from . import _cluster
+            _solve_into(Output(output, bool(overwrite), not no_pictures), model, survey, chosen, client, meter)
+            stored = load(output)
+            data, wavefield, report = stored.receivers, stored.wavefield, stored.report
+        meter.warn(report["warnings"])
+    return Solution(data, wavefield, report, survey.receivers if survey.shape[2] else None)
 
-            solution = Solution(*_cluster.solve(client, model, survey, chosen, meter))
-    warn(solution.report["warnings"])
-    return solution
+
+def _solve_in_memory(
+    model: _native.Model, survey: Survey, chosen: dict[str, Any], client: "Client | None", meter: Meter
+) -> tuple[NDArray[np.complex64], NDArray[np.complex64] | None, dict[str, Any]]:
+    if client is not None:
+        from . import _spread, _tasks
+
+        return _spread.solve(client, _tasks.Inputs(model, survey, chosen), meter)
+    data, wavefield, report = _native.solve(model, survey, json.dumps(chosen), False, meter)
+    return data, wavefield, json.loads(report)
+
+
+def _solve_into(
+    output: Output, model: _native.Model, survey: Survey, chosen: dict[str, Any], client: "Client | None", meter: Meter
+) -> None:
+    if client is not None:
+        from . import _spread, _tasks
+
+        return _spread.solve_into(output, client, _tasks.Inputs(model, survey, chosen), meter)
+    plan = json.loads(_native.plan(model, survey, json.dumps(chosen)))
+    with output.opened(model, survey, chosen, plan, meter) as (folder, missing):
+        if any(missing):
+            folder.solve(meter)
 
 
 def misfit_gradient(
@@ -87,30 +114,35 @@ def misfit_gradient(
     sources: ArrayLike,
     receivers: ArrayLike,
     observed: ArrayLike,
+    amplitudes: ArrayLike | None = None,
+    damping: float = 0.0,
     client: "Client | None" = None,
     progress: bool | None = None,
     **keywords: Unpack[Keywords],
 ) -> tuple[float, NDArray[np.float64]]:
     """The misfit ½ Σ |u − observed|², and its exact gradient for the discrete problem, at two solves a source.
 
-    `observed` is indexed frequency, source, receiver. The other arguments and the errors are those of `solve`. The
+    `observed` is indexed frequency, shot, receiver. The other arguments and the errors are those of `solve`. The
     solver's grid and layer follow the model; give `grid` and `layer` to make the misfit a smooth function of it.
 
     Returns:
         The misfit, and its derivative with respect to each sample of `velocity`, in that array's shape and unit.
     """
-    chosen, survey = options(keywords, Keywords.__annotations__), Survey.of(frequencies, sources, receivers)
+    chosen = options(keywords, Keywords.__annotations__)
+    survey = Survey.of(frequencies, sources, receivers, amplitudes, damping)
     medium, data = Medium(velocity, spacing, keywords), survey.data(observed)
-    warn(medium.model.notices)
     with Meter(survey.solves, progress) as meter:
+        meter.warn(medium.model.notices)
         if client is None:
             misfit, gradient, report = _native.misfit_gradient(medium.model, survey, data, json.dumps(chosen), meter)
             warnings = json.loads(report)["warnings"]
         else:
-            from . import _cluster
+            from . import _spread, _tasks
 
-            misfit, gradient, warnings = _cluster.misfit_gradient(client, medium.model, survey, data, chosen, meter)
-    warn(warnings)
+            misfit, gradient, warnings = _spread.misfit_gradient(
+                client, _tasks.Inputs(medium.model, survey, chosen), data, meter
+            )
+        meter.warn(warnings)
     return misfit, medium.gradient(gradient)
 
 
@@ -119,6 +151,9 @@ def traveltime(
     spacing: ArrayLike,
     *,
     sources: ArrayLike,
+    output: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+    no_pictures: bool = False,
     progress: bool | None = None,
     **keywords: Unpack[MarchKeywords],
 ) -> NDArray[np.float64]:
@@ -128,11 +163,17 @@ def traveltime(
     """
     chosen, origins = options(keywords, MarchKeywords.__annotations__), points("sources", sources)
     if not origins:
-        raise ValueError("there is no source; give sources, in metres")
+        raise ValueError("there is no source; give `sources=`, in metres")
     [threads] = counts("threads", chosen.get("threads", os.cpu_count() or 1))
     if not threads:
         raise ValueError("threads is 0; give a number of threads, from 1")
     medium = Medium(velocity, spacing, keywords)
+    if output is not None:
+        with Meter(len(origins), progress) as meter:
+            folder = Output(output, bool(overwrite), not no_pictures)
+            meter.warn(_native.write_traveltimes(folder, medium.model, origins, json.dumps(chosen), meter))
+        stored: NDArray[np.float64] = load(output).traveltime
+        return stored
     warn(medium.model.notices)
     times = np.empty([len(origins), *(medium.shape[axis] for axis in medium.order)])
     abreast = max(1, min(threads, _MARCHED_AT_ONCE // times[0].size))

@@ -7,6 +7,8 @@ use pyo3::exceptions::{PyKeyboardInterrupt, PyMemoryError, PyRuntimeError, PyVal
 use pyo3::prelude::*;
 use serde_json::{Map, Value};
 
+use crate::keywords::reworded;
+
 pyo3::create_exception!(
     eikohelm,
     ConvergenceError,
@@ -17,9 +19,9 @@ pyo3::create_exception!(
 /// A NumPy array on its way out.
 pub type Returned<'py, T, D = eikohelm::ndarray::IxDyn> = Bound<'py, PyArray<T, D>>;
 
-/// The exception for `error`, with the command line's message.
+/// The exception for `error`, with its message in Python's words.
 pub fn exception(py: Python<'_>, error: Error) -> PyErr {
-    let message = error.to_string();
+    let message = reworded(&error.to_string());
     match error {
         Error::Input(_) => PyValueError::new_err(message),
         Error::Memory(_) => PyMemoryError::new_err(message),
@@ -59,8 +61,29 @@ pub fn option_names() -> Vec<String> {
     }
 }
 
+/// A report or a plan, with its warnings and reasons in Python's words.
 pub fn json(report: &impl serde::Serialize) -> String {
-    serde_json::to_string(report).expect("a report is plain data")
+    let text = serde_json::to_string(report).expect("a report is plain data");
+    if !text.contains("--") {
+        return text;
+    }
+    let mut value = serde_json::to_value(report).expect("a report is plain data");
+    reword(&mut value);
+    value.to_string()
+}
+
+fn reword(value: &mut Value) {
+    match value {
+        Value::String(text) => *text = reworded(text),
+        Value::Array(items) => items.iter_mut().for_each(reword),
+        Value::Object(fields) => fields.values_mut().for_each(reword),
+        _ => {}
+    }
+}
+
+/// The way back from [`json`].
+pub fn parsed<T: serde::de::DeserializeOwned>(json: &str) -> PyResult<T> {
+    serde_json::from_str(json).map_err(|error| PyValueError::new_err(error.to_string()))
 }
 
 /// A copy, since other Python threads may write to the original once the GIL is released.

@@ -2,8 +2,10 @@
 
 use std::path::PathBuf;
 
+use eikohelm::Complex64;
 use eikohelm::io::{self, ReadOptions};
 use pyo3::prelude::*;
+use pyo3::types::PyComplex;
 
 use crate::convert::{Returned, exception, returned};
 use crate::model::Model;
@@ -53,4 +55,25 @@ pub fn read_samples(py: Python<'_>, path: PathBuf, flags: Flags) -> PyResult<Sam
 pub fn read_points(py: Python<'_>, path: PathBuf, dimension: usize) -> PyResult<(Vec<Vec<f64>>, Vec<String>)> {
     let table = worker::run(py, None, None, move |_| io::read_points(&path, dimension))?;
     Ok((table.points, table.notices))
+}
+
+type Points = Vec<Vec<f64>>;
+
+/// Each shot's points, strengths and own receivers; the receivers of all; names; and notices.
+type Shots<'py> = (Vec<Points>, Vec<Vec<Bound<'py, PyComplex>>>, Vec<Points>, Points, Vec<String>, Vec<String>);
+
+#[pyfunction]
+pub fn read_shots(
+    py: Python<'_>,
+    sources: PathBuf,
+    receivers: Option<PathBuf>,
+    group: String,
+    dimension: usize,
+) -> PyResult<Shots<'_>> {
+    let table =
+        worker::run(py, None, None, move |_| io::read_shots(&sources, receivers.as_deref(), &group, dimension))?;
+    let own = table.shots.iter().filter_map(|shot| shot.receivers.clone()).collect();
+    let complex = |values: &[Complex64]| values.iter().map(|z| PyComplex::from_doubles(py, z.re, z.im)).collect();
+    let (points, strengths) = table.shots.into_iter().map(|shot| (shot.points, complex(&shot.strengths))).unzip();
+    Ok((points, strengths, own, table.receivers, table.names, table.notices))
 }

@@ -2,8 +2,11 @@
 //!
 //! Options come in as JSON and reports go out as JSON, so a field that the library gains needs no change here.
 
+mod command;
 mod convert;
 mod files;
+mod folder;
+mod keywords;
 mod model;
 mod solver;
 mod survey;
@@ -14,9 +17,15 @@ mod _native {
     use pyo3::prelude::*;
 
     #[pymodule_export]
+    use crate::command::command;
+    #[pymodule_export]
     use crate::convert::{ConvergenceError, option_names};
     #[pymodule_export]
-    use crate::files::{read_model, read_points, read_samples};
+    use crate::files::{read_model, read_points, read_samples, read_shots};
+    #[pymodule_export]
+    use crate::folder::{Folder, write_traveltimes};
+    #[pymodule_export]
+    use crate::keywords::reworded;
     #[pymodule_export]
     use crate::model::{Model, gallery};
     #[pymodule_export]

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use eikohelm::Quality;
-use eikohelm::io::{ReadOptions, Unit, model_from_samples};
+use eikohelm::io::{ReadOptions, Unit, model_from_samples, with_background};
 use numpy::{PyReadonlyArrayDyn, ToPyArray};
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
@@ -18,7 +18,7 @@ pub struct Model {
     #[pyo3(get)]
     unit: String,
     #[pyo3(get)]
-    notices: Vec<String>,
+    pub notices: Vec<String>,
 }
 
 impl Model {
@@ -32,6 +32,7 @@ impl Model {
     /// Arrays are indexed x, (y,) z. Stating `axes` only says that the caller is sure of that. A `quality` without
     /// axes is uniform.
     #[new]
+    #[expect(clippy::too_many_arguments, reason = "they are what pickling passes")]
     fn new(
         samples: PyReadonlyArrayDyn<'_, f32>,
         spacing: Vec<f64>,
@@ -40,15 +41,17 @@ impl Model {
         axes: Option<String>,
         density: Option<PyReadonlyArrayDyn<'_, f32>>,
         quality: Option<PyReadonlyArrayDyn<'_, f32>>,
+        background: Option<&Model>,
     ) -> PyResult<Self> {
         let py = samples.py();
         let (samples, density, quality) = (owned(&samples), density.as_ref().map(owned), quality.as_ref().map(owned));
+        let background = background.map(|model| (model.medium.clone(), model.notices.clone()));
         worker::run(py, None, None, move |_| {
             let mut options = ReadOptions::default();
             (options.spacing, options.origin, options.axes) = (Some(spacing), origin, axes);
             options.unit = unit.as_deref().map(str::parse).transpose()?;
             let read = model_from_samples(samples, &options)?;
-            let mut medium = read.model;
+            let (mut medium, mut notices) = (read.model, read.notices);
             if let Some(density) = density {
                 medium = medium.with_density(density)?;
             }
@@ -56,7 +59,12 @@ impl Model {
                 let uniform = quality.first().copied().filter(|_| quality.ndim() == 0);
                 medium = medium.with_quality(uniform.map_or(Quality::Samples(quality), Quality::Uniform))?;
             }
-            Ok(Model::of(medium, read.unit, read.notices))
+            if let Some((background, its_notices)) = background {
+                let notice;
+                (medium, notice) = with_background(medium, Arc::unwrap_or_clone(background))?;
+                notices.extend(its_notices.iter().map(|notice| format!("background: {notice}")).chain(notice));
+            }
+            Ok(Model::of(medium, read.unit, notices))
         })
     }
 
@@ -83,7 +91,19 @@ impl Model {
             Quality::Samples(samples) => samples.to_pyarray(py),
             other => unreachable!("`new` does not make {other:?}"),
         });
-        (self.velocity(py), self.spacing(), self.origin(), "m/s", py.None(), density, quality).into_pyobject(py)
+        let background = self.medium.background().map(|model| Model::of(model.clone(), Unit::default(), Vec::new()));
+        (self.velocity(py), self.spacing(), self.origin(), "m/s", py.None(), density, quality, background)
+            .into_pyobject(py)
+    }
+
+    fn __sizeof__(&self) -> usize {
+        let bytes = |model: &eikohelm::Model| {
+            let has_samples = matches!(model.quality(), Some(Quality::Samples(_)));
+            size_of::<f32>()
+                * model.velocity().len()
+                * (1 + usize::from(model.density().is_some()) + usize::from(has_samples))
+        };
+        bytes(&self.medium) + self.medium.background().map_or(0, bytes)
     }
 }
 

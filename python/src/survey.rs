@@ -1,8 +1,8 @@
 //! Calls that take a whole survey.
 
-use eikohelm::ndarray::Ix3;
-use eikohelm::{Complex32, Error, Job, Survey};
-use numpy::PyReadonlyArray3;
+use eikohelm::ndarray::{ArrayViewD, Axis, Ix3};
+use eikohelm::{Complex32, Complex64, Error, Job, Shot, Survey};
+use numpy::{PyReadonlyArray2, PyReadonlyArray3, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
 use rayon::prelude::*;
 
@@ -10,14 +10,47 @@ use crate::convert::{self, Returned, json, returned};
 use crate::model::Model;
 use crate::worker;
 
-/// Frequencies, sources and receivers.
+/// A `Survey` of the Python half, which has checked its arrays' shapes.
 #[derive(FromPyObject)]
-pub struct Lists(Vec<f64>, Vec<Vec<f64>>, Vec<Vec<f64>>);
+pub struct Lists(#[pyo3(from_py_with = survey)] Survey);
 
 impl From<Lists> for Survey {
-    fn from(Lists(frequencies, sources, receivers): Lists) -> Self {
-        Survey::new(frequencies, sources, receivers)
+    fn from(Lists(survey): Lists) -> Self {
+        survey
     }
+}
+
+#[derive(FromPyObject)]
+struct Arrays<'py> {
+    frequencies: Vec<f64>,
+    sources: PyReadonlyArray3<'py, f64>,
+    amplitudes: PyReadonlyArray2<'py, Complex64>,
+    receivers: PyReadonlyArrayDyn<'py, f64>,
+    damping: f64,
+}
+
+fn survey(given: &Bound<'_, PyAny>) -> PyResult<Survey> {
+    let Arrays { frequencies, sources, amplitudes, receivers, damping } = given.extract()?;
+    let (sources, amplitudes, receivers) = (sources.as_array(), amplitudes.as_array(), receivers.as_array());
+    let rows = |points: ArrayViewD<f64>| Vec::from_iter(points.outer_iter().map(|row| row.iter().copied().collect()));
+    let has_own_receivers = receivers.ndim() == 3;
+    let shot = |index: usize| {
+        let firing =
+            rows(sources.index_axis(Axis(0), index).into_dyn()).into_iter().zip(amplitudes.row(index).to_vec());
+        let (points, strengths) = firing.filter(|(point, _): &(Vec<f64>, _)| !point.iter().all(|x| x.is_nan())).unzip();
+        let shot = Shot::array(points, strengths);
+        if has_own_receivers { shot.with_receivers(rows(receivers.index_axis(Axis(0), index))) } else { shot }
+    };
+    let mut survey = if has_own_receivers || sources.dim().1 > 1 || amplitudes.iter().any(|&a| a != Complex64::ONE) {
+        Survey::of_shots(frequencies, (0..sources.dim().0).map(shot).collect())
+    } else {
+        Survey::new(frequencies, rows(sources.into_dyn()), Vec::new())
+    };
+    if !has_own_receivers {
+        survey.receivers = rows(receivers);
+    }
+    survey.damping = damping;
+    Ok(survey)
 }
 
 /// Checks a job, and says what it would do.

@@ -21,7 +21,7 @@ VOLUME = {
 }
 
 # The layers are kept thin for speed; a discrete gradient is exact whatever they reflect.
-pytestmark = pytest.mark.filterwarnings("ignore:.*--accuracy")
+pytestmark = pytest.mark.filterwarnings("ignore:.*`accuracy=`")
 
 
 def physics(velocity: Any) -> dict[str, Any]:
@@ -61,11 +61,11 @@ def test_the_gradient_is_in_the_unit_and_axes_of_the_samples(unit: Any, power: i
     assert np.sum(gradient * step) == pytest.approx((above - below) / 2, rel=0.01)
 
 
-def test_data_of_the_wrong_shape_or_with_gaps_are_refused() -> None:
+def test_data_of_the_wrong_shape_or_infinite_are_refused() -> None:
     observed = np.zeros((2, 3, 13))
     with pytest.raises(ValueError, match=r"must be \(2, 3, 13\)"):
         eikohelm.misfit_gradient(layers(), SPACING, observed=observed[0], **SURVEY)
-    observed[1, 2, 5] = np.nan
+    observed[1, 2, 5] = np.inf
     with pytest.raises(ValueError, match=r"observed\[1, 2, 5\]"):
         eikohelm.misfit_gradient(layers(), SPACING, observed=observed, **SURVEY)
 

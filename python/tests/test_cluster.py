@@ -12,14 +12,15 @@ from distributed import Client, WorkerPlugin
 from media import SPACING, SURVEY, difference, layers
 
 import eikohelm
-from eikohelm._cluster import parts
+from eikohelm._tasks import parts
 
 MANY = SURVEY | {"frequencies": [3, 4, 5, 6, 7, 8], "density": layers() ** 0.5, "quality": 60, "origin": (-10, -5)}
 
 
 @pytest.fixture(scope="module")
 def cluster() -> Iterator[Client]:
-    with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
+    local = {"host": "127.0.0.1", "dashboard_address": None, "set_as_default": False}
+    with Client(n_workers=2, threads_per_worker=1, **local) as client:
         yield client
 
 
@@ -107,7 +108,9 @@ def test_parts_cover_every_pair_once_and_one_worker_repeats_no_set_up() -> None:
     for _ in range(300):
         costs = (10 ** random.uniform(0, 12, random.integers(1, 9))).tolist()
         sources, workers = random.integers(1, 40, 2).tolist()
-        pairs = sorted((part.frequency, source) for part in parts(costs, sources, workers) for source in part.sources)
-        assert pairs == list(np.ndindex(len(costs), sources))
-        assert len(parts(costs, sources, workers)) >= min(sources, workers)
-        assert len(parts(costs, sources, 1)) == len(costs)
+        whole = [range(sources)] * len(costs)
+        assert len(parts(costs, whole, workers)) >= min(sources, workers)
+        assert len(parts(costs, whole, 1)) == len(costs)
+        missing = random.random((len(costs), sources)) < random.choice([0, 0.1, 0.5, 1])
+        found = parts(costs, [np.flatnonzero(row).tolist() for row in missing], workers)
+        assert sorted([part.frequency, shot] for part in found for shot in part.shots) == np.argwhere(missing).tolist()

@@ -40,7 +40,7 @@ def test_points_follow_their_column_names(tmp_path: Path) -> None:
 
 def test_errors_name_the_file(tmp_path: Path) -> None:
     np.save(path := tmp_path / "vp.npy", layers())
-    with pytest.raises(ValueError, match=r"vp\.npy.*--spacing"):
+    with pytest.raises(ValueError, match=r"vp\.npy.*`spacing=`"):
         eikohelm.read_model(path)
     with pytest.raises(ValueError, match=r"absent\.npy"):
         eikohelm.read_model(tmp_path / "absent.npy", 10)

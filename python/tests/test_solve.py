@@ -94,6 +94,7 @@ def test_options_may_be_numpy_values_and_whole_floats() -> None:
 
 def test_every_option_of_the_library_is_a_typed_keyword() -> None:
     of_the_model = {"origin", "unit", "axes", "density", "quality"}
+    of_the_model |= {"background", "background_density", "background_quality"}
     assert set(Keywords.__annotations__) - of_the_model == set(_native.option_names())
 
 
@@ -122,16 +123,16 @@ def with_sample(value: float) -> Any:
         (layers(), {"receivers": [(1, 2, 3)]}, "3 coordinates"),
         (layers(), {"frequencies": [4, -1]}, "frequency is -1"),
         (layers(), {"density": np.ones((31, 61))}, "density has shape"),
-        (layers(), {"quality": 0}, "--quality is 0"),
+        (layers(), {"quality": 0}, "`quality=` is 0"),
         (layers(), {"top": "open"}, "top is .*absorbing"),
         (layers(), {"unit": "mph"}, "choose from"),
         (layers(), {"axes": "xy"}, "axes is"),
         (layers(), {"accuracy": np.nan}, "accuracy is nan"),
-        (layers(), {"accuracy": 2}, "--accuracy is 2"),
+        (layers(), {"accuracy": 2}, "`accuracy=` is 2"),
         (layers(), {"layer": 7.5}, "layer is 7.5"),
         (layers(), {"grid": (-3, 4)}, "grid is"),
-        (layers(), {"threads": 0}, "--threads is 0"),
-        (layers(), {"threads": 10**9}, "--threads is"),
+        (layers(), {"threads": 0}, "`threads=` is 0"),
+        (layers(), {"threads": 10**9}, "`threads=` is"),
         (layers(), {"memory": "lots"}, "memory is"),
     ],
 )

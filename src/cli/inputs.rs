@@ -10,7 +10,7 @@ use crate::ndarray::ArrayD;
 use crate::text::point;
 use crate::{Gallery, Model};
 
-#[derive(clap::Args)]
+#[derive(Clone, clap::Args)]
 #[command(next_help_heading = "Model")]
 pub struct LayoutFlags {
     /// The shape of a raw binary file, slowest index first; or the samples of a gallery model
@@ -36,7 +36,7 @@ impl LayoutFlags {
     }
 }
 
-#[derive(clap::Args)]
+#[derive(Clone, clap::Args)]
 pub struct ModelFlags {
     /// Velocities as .npy, SEG-Y, SU, RSF, raw binary or text, gzipped or not; or gallery:NAME, one of wedge,
     /// gaussian, waveguide, linear-slowness, linear and linear-3d
@@ -69,6 +69,11 @@ impl ModelFlags {
         options.origin = listed(&self.origin);
         options.unit = self.unit;
         options
+    }
+
+    /// The same flags for another model.
+    pub fn of_file(&self, path: &Path) -> Self {
+        ModelFlags { path: path.into(), ..self.clone() }
     }
 
     pub fn gallery_name(&self) -> Option<&str> {
@@ -145,7 +150,7 @@ pub struct SourceFlags {
     source: Vec<List<f64>>,
     /// A text table of sources, one a row; they follow those of --source
     #[arg(long, value_name = "FILE")]
-    sources: Option<PathBuf>,
+    pub sources: Option<PathBuf>,
 }
 
 impl SourceFlags {

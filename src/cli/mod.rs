@@ -8,8 +8,10 @@ mod devices;
 mod failure;
 mod info;
 mod inputs;
+mod medium;
 mod output;
 mod progress;
+mod shots;
 mod solve;
 mod solver_flags;
 mod traveltime;
@@ -17,7 +19,7 @@ mod values;
 
 use std::ffi::OsString;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 pub use devices::quieten_drivers;
 
 const EXAMPLES: &str = "\
@@ -56,6 +58,24 @@ enum Command {
     Bench,
     /// Print a shell's completion script
     Completions(completions::Arguments),
+}
+
+/// A flag of some command.
+pub struct Flag {
+    /// Without its dashes.
+    pub name: String,
+    pub takes_value: bool,
+    /// The words that it takes, if it takes only some.
+    pub choices: Vec<String>,
+}
+
+/// The flags of all commands, by which the Python package finds them in messages.
+pub fn flags() -> Vec<Flag> {
+    let flag = |argument: &clap::Arg| {
+        let choices = argument.get_possible_values().iter().map(|value| value.get_name().into()).collect();
+        Some(Flag { name: argument.get_long()?.into(), takes_value: argument.get_action().takes_values(), choices })
+    };
+    Arguments::command().get_subcommands().flat_map(clap::Command::get_arguments).filter_map(flag).collect()
 }
 
 /// Runs the program with `arguments`, of which the first is its name, and returns its exit status. It takes over

@@ -4,7 +4,8 @@ use std::path::Path;
 
 use super::console;
 use super::failure::Outcome;
-use crate::io::folder::{Contents, Folder};
+use crate::io::folder::{Contents, Folder, Warn};
+use crate::io::output::Writing;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Output")]
@@ -21,7 +22,17 @@ pub struct OutputFlags {
 }
 
 impl OutputFlags {
+    #[allow(dead_code)]
     pub fn open(&self, path: &Path, contents: Contents) -> Outcome<Folder> {
-        Ok(Folder::open(path, contents, self.overwrite, Box::new(|warning| console::warn(&[warning])))?)
+        Ok(Folder::open(path, contents, self.overwrite, warn())?)
     }
+
+    pub fn writing(&self) -> Writing {
+        Writing { overwrite: self.overwrite, pictures: !self.no_pictures }
+    }
+}
+
+/// Prints a folder's warnings.
+pub fn warn() -> Warn {
+    Box::new(|warning| console::warn(&[warning]))
 }

@@ -1,24 +1,22 @@
 //! `eikohelm solve`.
 
-use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use super::console;
 use super::failure::{Failure, Outcome, Status, refuse};
-use super::inputs::{self, ModelFlags, Notices, ResourceFlags, SourceFlags};
-use super::output::OutputFlags;
+use super::inputs::{ModelFlags, Notices, ResourceFlags};
+use super::medium::{BackgroundFlags, MediumFlags};
+use super::output::{self, OutputFlags};
 use super::progress::Meter;
+use super::shots::ShotFlags;
 use super::solver_flags::SolverFlags;
 use super::values::{self, List};
-use crate::io::figures;
-use crate::io::folder::{Contents, Fingerprint, Folder, Layout, RECEIVERS, WAVEFIELD};
+use crate::io::folder::{Layout, REPORT};
+use crate::io::output::{SolveFolder, Tally};
 use crate::memory::readable;
 use crate::text::{counted, joined, number, point};
-use crate::{
-    Backend, Complex32, FrequencyPlan, Job, Method, Model, Observer, Options, Plan, Progress, Quality, Report,
-    SolveReport, Solved, Survey,
-};
+use crate::{FrequencyPlan, Job, Method, Model, Observer, Plan, Progress, SolveReport, Solved, Survey};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -28,7 +26,9 @@ Examples:
     eikohelm solve vp.segy --spacing 12.5 --frequency 6 --source 8500,25 --output out
   A marine survey. If it is stopped, the same command goes on where it left off:
     eikohelm solve vp.npy --spacing 25 --density rho.npy --quality 80 --top free \\
-        --frequency 3:0.5:12 --sources shots.csv --receivers streamer.csv --output survey
+        --frequency 3:0.5:12 --sources shots.csv --receivers streamer.csv --group shot --output survey
+  The echo of an inclusion alone:
+    eikohelm solve speck.npy --spacing 1e-5 --background 1500 --frequency 1e6 --source 0.002,0.005 --output echo
   What a job would take:
     eikohelm solve gallery:linear-3d --frequency 10 --dry-run";
 
@@ -37,21 +37,19 @@ Examples:
 pub struct Arguments {
     #[command(flatten)]
     model: ModelFlags,
-    /// Densities on the model's samples, in any unit [default: uniform]
-    #[arg(long, value_name = "FILE", help_heading = "Model")]
-    density: Option<PathBuf>,
-    /// The quality factor: one number, or a file on the model's samples [default: no attenuation]
-    #[arg(long, value_name = "Q|FILE", help_heading = "Model")]
-    quality: Option<PathBuf>,
+    #[command(flatten)]
+    medium: MediumFlags,
     /// In hertz: a list, or FIRST:STEP:LAST
     #[arg(long, value_name = "F[,F…]", value_parser = values::frequencies, allow_hyphen_values = true)]
     #[arg(help_heading = "Survey")]
     frequency: Vec<List<f64>>,
+    /// Make the angular frequency 2πf − iγ, in 1/s: the result is the spectrum of the trace times e^(−γt)
+    #[arg(long, value_name = "GAMMA", default_value_t, help_heading = "Survey")]
+    damping: f64,
     #[command(flatten)]
-    sources: SourceFlags,
-    /// A text table of receivers, one a row; without it the wavefield is written
-    #[arg(long, value_name = "FILE", help_heading = "Survey")]
-    receivers: Option<PathBuf>,
+    shots: ShotFlags,
+    #[command(flatten)]
+    background: BackgroundFlags,
     /// The folder for results, report and pictures
     #[arg(short, long, value_name = "DIR", required_unless_present = "dry_run", help_heading = "Output")]
     output: Option<PathBuf>,
@@ -70,7 +68,7 @@ pub fn run(arguments: &Arguments) -> Outcome {
     let started = Instant::now();
     arguments.resources.start_threads()?;
     let mut notices = Notices::default();
-    let (model, survey) = read_problem(arguments, &mut notices)?;
+    let (model, survey, names) = read_problem(arguments, &mut notices)?;
     let options = arguments.solver.options(&arguments.resources);
     let job = Job::new(&model, &survey, &options)?;
     let plan = job.plan();
@@ -79,67 +77,39 @@ pub fn run(arguments: &Arguments) -> Outcome {
         return console::print(&describe(&model, &survey, plan));
     };
 
-    let contents = Contents {
-        fingerprint: Fingerprint::new("solve", &model, &survey, &options),
-        results: survey.frequencies.len() * survey.sources.len(),
-        arrays: arrays(&survey, plan),
-        pictures: if arguments.writing.no_pictures { Vec::new() } else { figures::solve_names(&survey, plan) },
-    };
-    let mut folder = arguments.writing.open(path, contents)?;
-    keep_reusable(&mut folder, &options);
+    let problem = (&model, &survey, &options);
+    let mut folder = SolveFolder::open(path, problem, plan, arguments.writing.writing(), output::warn())?;
     solve_missing(&job, &survey, &mut folder, arguments.writing.quiet)?;
-    let tally = finish(&mut folder, &survey, plan, &mut notices)?;
-    if !arguments.writing.no_pictures {
-        figures::of_solve(&folder, &model, &survey, &options, plan, tally.worst_index)?;
-    }
+    let tally = folder.finish(problem, &notices.0, &names)?;
+    notices.add(tally.warnings.iter().cloned());
     if !arguments.writing.quiet {
-        console::print(&tally.summary(path, started))?;
+        console::print(&summary(&tally, path, started))?;
     }
-    tally.verdict(path)
+    verdict(&tally, path)
 }
 
-fn read_problem(arguments: &Arguments, notices: &mut Notices) -> Outcome<(Model, Survey)> {
+/// The model, the survey, and the names of its shots.
+fn read_problem(arguments: &Arguments, notices: &mut Notices) -> Outcome<(Model, Survey, Vec<String>)> {
     let (flags, memory) = (&arguments.model, arguments.resources.memory);
     if arguments.frequency.is_empty() && flags.gallery_name().is_none() {
         refuse!("there is no frequency: give --frequency F in hertz, a list, or FIRST:STEP:LAST");
     }
-    arguments.sources.require(flags)?;
-    let loaded = flags.load(memory, notices)?;
+    arguments.shots.require(flags)?;
+    let loaded = arguments.medium.load(flags, memory, notices)?;
     let frequencies = match &arguments.frequency[..] {
         [] => Vec::from_iter(loaded.frequency),
         lists => lists.iter().flat_map(|list| list.0.clone()).collect(),
     };
-    let sources = arguments.sources.load(&loaded, notices)?;
-    let mut model = loaded.model;
-    let receivers = match &arguments.receivers {
-        Some(path) => inputs::points(path, &model, notices)?,
-        None => Vec::new(),
-    };
-    if let Some(path) = &arguments.density {
-        let density = flags.property(path, &model, memory, notices)?;
-        model = model.with_density(density)?;
-    }
-    if let Some(path) = &arguments.quality {
-        let quality = match path.to_str().and_then(|text| text.parse().ok()) {
-            Some(uniform) => Quality::Uniform(uniform),
-            None => Quality::Samples(flags.property(path, &model, memory, notices)?),
-        };
-        model = model.with_quality(quality)?;
-    }
-    Ok((model, Survey::new(frequencies, sources, receivers)))
-}
-
-fn arrays(survey: &Survey, plan: &Plan) -> Vec<Layout> {
-    let solves = [survey.frequencies.len(), survey.sources.len()];
-    let receivers = (!survey.receivers.is_empty()).then(|| (RECEIVERS, vec![survey.receivers.len()]));
-    let wavefield = plan.wavefield.as_ref().map(|sampling| (WAVEFIELD, sampling.shape.clone()));
-    receivers.into_iter().chain(wavefield).map(|(name, each)| Layout::new::<Complex32>(name, &solves, &each)).collect()
+    let (survey, names) = arguments.shots.load(frequencies, &loaded, notices)?;
+    let model = arguments.background.add(loaded.model, flags, memory, notices)?;
+    Ok((model, Survey { damping: arguments.damping, ..survey }, names))
 }
 
 /// The text of `--dry-run`.
 fn describe(model: &Model, survey: &Survey, plan: &Plan) -> String {
-    let counts = [(survey.sources.len(), "source"), (survey.receivers.len(), "receiver")];
-    let solves = counted(survey.frequencies.len() * survey.sources.len(), "solve");
+    let [frequencies, shots, receivers] = survey.shape();
+    let counts = [(shots, if survey.shots.is_empty() { "source" } else { "shot" }), (receivers, "receiver")];
+    let solves = counted(frequencies * shots, "solve");
     let peak = plan.frequencies.iter().map(|frequency| frequency.memory).max().unwrap_or(0);
     let file = |array: &Layout| format!("{} ({})", array.name, readable(array.bytes() as f64));
     let mut text = console::table(&[
@@ -147,7 +117,7 @@ fn describe(model: &Model, survey: &Survey, plan: &Plan) -> String {
         ("survey", format!("{solves}: {}", joined(counts.map(|(count, noun)| counted(count, noun)), ", "))),
         ("back end", format!("{} ({})", plan.backend, plan.device)),
         ("memory", format!("about {} at the peak", readable(peak as f64))),
-        ("output", joined(arrays(survey, plan).iter().map(file), ", ")),
+        ("output", joined(SolveFolder::arrays(survey, plan).iter().map(file), ", ")),
     ]);
     for FrequencyPlan { frequency, scheme, method, grid, ppw, reason, memory, .. } in &plan.frequencies {
         text += &format!(
@@ -160,31 +130,15 @@ fn describe(model: &Model, survey: &Survey, plan: &Plan) -> String {
     text
 }
 
-/// Keeps the converged solves of earlier runs, unless another back end is now asked for by name.
-fn keep_reusable(folder: &mut Folder, options: &Options) {
-    let mut elsewhere = 0;
-    folder.reuse(|solve: SolveReport| {
-        let same_backend = [Backend::Auto, solve.backend].contains(&options.backend);
-        elsewhere += usize::from(!same_backend);
-        solve.converged && same_backend
-    });
-    if elsewhere > 0 {
-        let solves = counted(elsewhere, "solve");
-        console::remark(&format!("note: repeating {solves} from another back end with --backend {}", options.backend));
-    }
-}
-
-fn solve_missing(job: &Job, survey: &Survey, folder: &mut Folder, quiet: bool) -> Outcome {
-    let (plan, sources) = (job.plan(), survey.sources.len());
-    let total = survey.frequencies.len() * sources;
-    let missing = || (0..total).filter(|&index| !folder.holds(index));
-    let reused = total - missing().count();
-    if reused == total {
+fn solve_missing(job: &Job, survey: &Survey, folder: &mut SolveFolder, quiet: bool) -> Outcome {
+    let (plan, missing, [frequencies, shots, _]) = (job.plan(), folder.missing(), survey.shape());
+    let count: usize = missing.iter().map(Vec::len).sum();
+    if count == 0 {
         return Ok(());
     }
-    let meter =
-        Meter::start(reused, total, missing().map(|index| work(&plan.frequencies[index / sources])).sum(), quiet);
-    Ok(job.stream(&mut Recorder { folder, plan, sources, meter })?)
+    let work = missing.iter().zip(&plan.frequencies).map(|(shots, plan)| shots.len() as f64 * work(plan)).sum();
+    let meter = Meter::start(frequencies * shots - count, frequencies * shots, work, quiet);
+    Ok(job.stream(&mut Recorder { folder, plan, meter })?)
 }
 
 /// A solve's cost relative to the others, for the time left. Multigrid's cycles grow with the frequency.
@@ -196,15 +150,14 @@ fn work(plan: &FrequencyPlan) -> f64 {
 
 /// Takes each solve to the folder as it finishes.
 struct Recorder<'a> {
-    folder: &'a mut Folder,
+    folder: &'a mut SolveFolder,
     plan: &'a Plan,
-    sources: usize,
     meter: Meter,
 }
 
 impl Observer for Recorder<'_> {
     fn wants(&mut self, frequency: usize, source: usize) -> bool {
-        !self.folder.holds(frequency * self.sources + source)
+        !self.folder.holds(frequency, source)
     }
 
     fn progress(&mut self, progress: &Progress) -> crate::Result<()> {
@@ -220,108 +173,47 @@ impl Observer for Recorder<'_> {
     }
 
     fn solved(&mut self, solved: Solved) -> crate::Result<()> {
-        let wavefield = solved.wavefield.as_ref().map(|field| field.as_standard_layout());
-        let receivers = Some(&solved.receivers[..]).filter(|values| !values.is_empty());
-        let parts = receivers.into_iter().chain(wavefield.as_ref().and_then(|field| field.as_slice()));
-        let parts: Vec<&[u8]> = parts.map(bytemuck::cast_slice).collect();
-        self.folder.store(solved.frequency * self.sources + solved.source, &parts, &solved.report)?;
+        let wavefield = solved.wavefield.as_ref().map(|field| field.view());
+        self.folder.store([solved.frequency, solved.source], &solved.receivers, wavefield, &solved.report)?;
         self.meter.finished(work(&self.plan.frequencies[solved.frequency]));
         Ok(())
     }
 }
 
-/// What is told of a survey's solves, gathered without keeping them all.
-#[derive(Default)]
-struct Tally {
-    solves: usize,
-    reused: usize,
-    failed: usize,
-    first_failure: Option<SolveReport>,
-    /// The solve with the largest residual.
-    worst: SolveReport,
-    worst_index: usize,
-    estimated_error: Option<f64>,
-    /// The first solve with each back end and each warning: all that the head of the report depends on.
-    telling: Vec<SolveReport>,
-    told: HashSet<String>,
+fn summary(tally: &Tally, path: &Path, started: Instant) -> String {
+    let SolveReport { scheme, grid, backend, method, cycles, residual, .. } = &tally.worst;
+    let mut text = format!("{} in {} s", counted(tally.solves, "solve"), number(started.elapsed().as_secs_f64(), 3));
+    if tally.reused > 0 {
+        text += &format!(" ({} reused)", tally.reused);
+    }
+    if tally.solves == 1 {
+        let how = if *method == Method::Multigrid { counted(*cycles, "cycle") } else { method.to_string() };
+        text += &format!(": {scheme} on {} nodes, {backend}, {how}, residual {residual:.1e}", joined(grid, " x "));
+    } else {
+        text += &format!(": largest residual {residual:.1e}");
+    }
+    if let Some(error) = tally.estimated_error {
+        text += &format!(", estimated error up to {}%", number(100.0 * error, 2));
+    }
+    text + &format!("\nResults are in {}", path.display())
 }
 
-impl Tally {
-    fn add(&mut self, solve: SolveReport) {
-        self.solves += 1;
-        self.reused += usize::from(solve.reused);
-        if !solve.converged {
-            self.failed += 1;
-            self.first_failure.get_or_insert_with(|| solve.clone());
-        }
-        self.estimated_error = self.estimated_error.into_iter().chain(solve.estimated_error).reduce(f64::max);
-        let known = self.told.len();
-        self.told.extend(solve.warnings.iter().cloned().chain([solve.backend.to_string()]));
-        if self.told.len() > known {
-            self.telling.push(solve.clone());
-        }
-        if solve.residual >= self.worst.residual {
-            (self.worst, self.worst_index) = (solve, self.solves - 1);
-        }
-    }
-
-    fn summary(&self, path: &Path, started: Instant) -> String {
-        let SolveReport { scheme, grid, backend, method, cycles, residual, .. } = &self.worst;
-        let mut text = format!("{} in {} s", counted(self.solves, "solve"), number(started.elapsed().as_secs_f64(), 3));
-        if self.reused > 0 {
-            text += &format!(" ({} reused)", self.reused);
-        }
-        if self.solves == 1 {
-            let how = if *method == Method::Direct { "direct".into() } else { counted(*cycles, "cycle") };
-            text += &format!(": {scheme} on {} nodes, {backend}, {how}, residual {residual:.1e}", joined(grid, " x "));
-        } else {
-            text += &format!(": largest residual {residual:.1e}");
-        }
-        if let Some(error) = self.estimated_error {
-            text += &format!(", estimated error up to {}%", number(100.0 * error, 2));
-        }
-        text + &format!("\nResults are in {}", path.display())
-    }
-
-    fn verdict(&self, path: &Path) -> Outcome {
-        let Some(SolveReport { frequency, source, method, cycles, residual, tolerance, .. }) = &self.first_failure
-        else {
-            return Ok(());
-        };
-        let remedy = match method {
-            Method::Direct => "Try a larger --tolerance or --method multigrid, with --overwrite",
-            _ => "The same command with a larger --max-cycles repeats only the failed solves",
-        };
-        let message = format!(
-            "{} of {} did not converge, the first at {frequency} Hz from source {}: its residual is {residual:.1e} \
+fn verdict(tally: &Tally, path: &Path) -> Outcome {
+    let Some(SolveReport { frequency, source, method, cycles, residual, tolerance, .. }) = &tally.first_failure else {
+        return Ok(());
+    };
+    let remedy = match method {
+        Method::Direct => "Try a larger --tolerance or --method multigrid, with --overwrite",
+        _ => "The same command with a larger --max-cycles repeats only the failed solves",
+    };
+    let message = format!(
+        "{} of {} did not converge, the first at {frequency} Hz from source {}: its residual is {residual:.1e} \
              after {cycles} cycles, and the tolerance {tolerance:.1e}. Each is marked in {}; do not use its values. \
              {remedy}",
-            self.failed,
-            counted(self.solves, "solve"),
-            point(source),
-            path.join(crate::io::folder::REPORT).display()
-        );
-        Err(Failure { status: Status::NotConverged, message })
-    }
-}
-
-/// Gives the arrays their final names, and writes the report.
-fn finish(folder: &mut Folder, survey: &Survey, plan: &Plan, notices: &mut Notices) -> Outcome<Tally> {
-    let recall = |folder: &Folder, index: usize| -> crate::Result<SolveReport> {
-        let mut solve: SolveReport = folder.report_of(index)?;
-        solve.reused = folder.reused(index);
-        // Reading JSON may change a number's last bit, and users compare these two with their own.
-        solve.frequency = survey.frequencies[index / survey.sources.len()];
-        solve.source.clone_from(&survey.sources[index % survey.sources.len()]);
-        Ok(solve)
-    };
-    let mut tally = Tally::default();
-    for index in 0..survey.frequencies.len() * survey.sources.len() {
-        tally.add(recall(folder, index)?);
-    }
-    let mut head = Report::new(plan, std::mem::take(&mut tally.telling));
-    notices.add(head.warnings);
-    head.warnings = notices.0.clone();
-    folder.finish(&head, "solves", recall)?;
-    Ok(tally)
+        tally.failed,
+        counted(tally.solves, "solve"),
+        point(source),
+        path.join(REPORT).display()
+    );
+    Err(Failure { status: Status::NotConverged, message })
 }

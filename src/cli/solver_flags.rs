@@ -15,6 +15,9 @@ pub struct SolverFlags {
     /// Write the wavefield even though there are receivers
     #[arg(long, help_heading = "Output")]
     wavefield: bool,
+    /// Write the wavefield on every Nth sample [default: as few as leave 8 per shortest wavelength]
+    #[arg(long, value_name = "N", help_heading = "Output")]
+    wavefield_step: Option<usize>,
 
     /// The relative error to stay within
     #[arg(long, value_name = "E", default_value_t = Options::default().accuracy, help_heading = "Accuracy")]
@@ -79,30 +82,31 @@ pub struct SolverFlags {
 
 impl SolverFlags {
     pub fn options(&self, resources: &ResourceFlags) -> Options {
-        let mut options = Options::default();
-        options.top = self.top;
-        options.accuracy = self.accuracy;
-        options.scheme = self.scheme;
-        options.grid = listed(&self.grid);
-        options.ppw = self.ppw;
-        options.layer = self.layer;
-        options.paper = self.paper;
-        options.verify = self.verify;
-        options.wavefield = self.wavefield;
-        options.backend = self.backend;
-        options.method = self.method;
-        options.threads = resources.threads.map(usize::from);
-        options.tolerance = self.tolerance;
-        options.max_cycles = self.max_cycles;
-        options.memory = resources.memory;
-        options.cycle = self.cycle;
-        options.smoother = self.smoother;
-        options.levels = self.levels;
-        options.shift = self.shift;
-        options.blend = self.blend;
-        options.adr_form = self.adr_form;
-        options.upwind_order = self.upwind_order;
-        options.marching_order = self.marching_order;
-        options
+        Options {
+            top: self.top,
+            accuracy: self.accuracy,
+            scheme: self.scheme,
+            grid: listed(&self.grid),
+            ppw: self.ppw,
+            layer: self.layer,
+            paper: self.paper,
+            verify: self.verify,
+            wavefield: self.wavefield,
+            wavefield_step: self.wavefield_step,
+            backend: self.backend,
+            method: self.method,
+            threads: resources.threads.map(usize::from),
+            tolerance: self.tolerance,
+            max_cycles: self.max_cycles,
+            memory: resources.memory,
+            cycle: self.cycle,
+            smoother: self.smoother,
+            levels: self.levels,
+            shift: self.shift,
+            blend: self.blend,
+            adr_form: self.adr_form,
+            upwind_order: self.upwind_order,
+            marching_order: self.marching_order,
+        }
     }
 }

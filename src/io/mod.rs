@@ -1,5 +1,6 @@
 //! Files: models, tables of points and pictures.
 
+mod background;
 #[cfg(feature = "pictures")]
 #[doc(hidden)]
 pub mod figures;
@@ -9,14 +10,19 @@ pub mod folder;
 pub mod npy;
 #[cfg(feature = "pictures")]
 #[doc(hidden)]
+pub mod output;
+#[cfg(feature = "pictures")]
+#[doc(hidden)]
 pub mod pictures;
 mod read;
 pub(crate) mod write;
 
+#[doc(hidden)]
+pub use background::with_background;
 #[cfg(feature = "pictures")]
 #[doc(inline)]
 pub use pictures::{Panel, write_figure};
 pub use read::{
-    ExactSamples, ModelFile, Points, ReadOptions, Samples, Unit, model_from_samples, read_exact, read_model,
-    read_points, read_samples,
+    ExactSamples, ModelFile, Points, ReadOptions, Samples, Shots, Unit, model_from_samples, read_exact, read_model,
+    read_points, read_samples, read_shots,
 };

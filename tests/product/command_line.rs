@@ -20,7 +20,7 @@ fn receivers_run_over_frequencies_then_sources_at_negative_map_coordinates() {
     let survey = "--source -611950,30 --sources sources.csv --receivers receivers.csv --frequency 8:2:12";
     let run = scratch.succeed(&format!("{SOLVE} --origin -612000,0 {survey} --no-pictures"));
     assert!(run.out.contains("6 solves") && !format!("{}{}", run.out, run.err).contains(['\x1b', '\r']));
-    assert_eq!(scratch.names("out"), ["eikohelm.journal", "receivers.npy", "report.json"]);
+    assert_eq!(scratch.names("out"), ["eikohelm.journal", "receiver_positions.npy", "receivers.npy", "report.json"]);
 
     let sources = [[-611950.0, 30.0], [-611800.5, 110.0]];
     let receivers = [[-611100.0, 700.0], [-611250.25, 400.0], [-611000.0, 0.0]];
@@ -122,7 +122,7 @@ fn a_dry_run_prints_the_plan_and_writes_nothing() {
     let scratch = Scratch::new();
     let run = scratch.succeed(&format!("{SOLVE} --source 0,0 --frequency 5,7.5 --scheme compact --dry-run"));
     // 2 × 41 × 31 values of 8 bytes.
-    for word in ["7.5 Hz: compact", "memory", "wavefield.npy (20.34 kB)"] {
+    for word in ["7.5 Hz: compact", "memory", "wavefield.npy (20 kB)"] {
         assert!(run.out.contains(word), "{word} is not in {}", run.out);
     }
     assert!(!scratch.path("out").exists());

@@ -79,7 +79,7 @@ fn overwrite_removes_all_that_eikohelm_wrote_and_nothing_else() {
     scratch.succeed(&format!("{SURVEY} --frequency 8 --overwrite"));
     assert_eq!(
         scratch.names("out"),
-        ["eikohelm.journal", "notes.txt", "receivers.npy", "report.json", "wavefield.png"]
+        ["eikohelm.journal", "notes.txt", "receiver_positions.npy", "receivers.npy", "report.json", "wavefield.png"]
     );
     let before = scratch.files("out");
     scratch

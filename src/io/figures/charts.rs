@@ -12,7 +12,7 @@ use crate::{Complex32, SolveReport, Survey};
 
 /// The residuals of a few solves over their cycles, the `worst` among them. Direct solves have only a final one.
 pub fn convergence(folder: &Folder, survey: &Survey, worst: usize) -> Result<Vec<u8>> {
-    let solves = survey.frequencies.len() * survey.sources.len();
+    let solves = survey.frequencies.len() * survey.shape()[1];
     let mut curves = Vec::new();
     for index in spread(solves, 7).chain([worst]).collect::<BTreeSet<_>>() {
         let SolveReport { history, converged, .. } = folder.report_of(index)?;
@@ -38,7 +38,7 @@ pub fn convergence(folder: &Folder, survey: &Survey, worst: usize) -> Result<Vec
 /// Amplitude and phase: as curves for a few solves, and for many sources as tables of source against receiver.
 pub fn receivers(folder: &Folder, survey: &Survey) -> Result<Vec<u8>> {
     const MANY: usize = 8;
-    if survey.sources.len() >= MANY && survey.receivers.len() >= MANY {
+    if survey.shape()[1..].iter().all(|&count| count >= MANY) {
         let rows = spread(survey.frequencies.len(), 3).map(|frequency| tables(folder, survey, frequency));
         let parts: Vec<Part> = rows.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
         return png(&parts, 2);
@@ -52,7 +52,7 @@ pub fn receivers(folder: &Folder, survey: &Survey) -> Result<Vec<u8>> {
     };
     let mut amplitude = chart("Amplitude at the receivers", "|u|", true);
     let mut phase = chart("Phase at the receivers", "arg u (radians)", false);
-    for index in spread(survey.frequencies.len() * survey.sources.len(), 4) {
+    for index in spread(survey.frequencies.len() * survey.shape()[1], 4) {
         let values: ArrayD<Complex32> = folder.read(RECEIVERS, index)?;
         let converged = folder.report_of::<SolveReport>(index)?.converged;
         let name = solve_name(survey, index) + if converged { "" } else { ", failed" };
@@ -62,14 +62,15 @@ pub fn receivers(folder: &Folder, survey: &Survey) -> Result<Vec<u8>> {
     png(&[Part::Chart(amplitude), Part::Chart(phase)], 1)
 }
 
-/// One frequency's amplitude and phase. A source that did not converge is grey.
+/// One frequency's amplitude and phase. A source that did not converge is grey, like the end of a short row.
 fn tables(folder: &Folder, survey: &Survey, frequency: usize) -> Result<[Part; 2]> {
     const MOST_CELLS: usize = 1000;
-    let counts = [survey.receivers.len(), survey.sources.len()];
+    let [_, shots, receivers] = survey.shape();
+    let counts = [receivers, shots];
     let steps = counts.map(|count| count.div_ceil(MOST_CELLS));
     let mut table = Array2::from_elem([0, 1].map(|axis| counts[axis].div_ceil(steps[axis])), Complex32::from(f32::NAN));
     for (row, mut cells) in table.columns_mut().into_iter().enumerate() {
-        let index = frequency * survey.sources.len() + row * steps[1];
+        let index = frequency * shots + row * steps[1];
         if folder.report_of::<SolveReport>(index)?.converged {
             let values: ArrayD<Complex32> = folder.read(RECEIVERS, index)?;
             cells.iter_mut().zip(values.iter().step_by(steps[0])).for_each(|(cell, value)| *cell = *value);

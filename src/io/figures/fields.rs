@@ -1,7 +1,7 @@
 //! Pictures of fields: the model, travel times and wavefields.
 
 use super::sections::Lattice;
-use super::{solve_name, spread};
+use super::{centres, firing_points, solve_name, spread};
 use crate::error::Result;
 use crate::io::folder::{Folder, WAVEFIELD};
 use crate::io::pictures::{Mark, Palette};
@@ -15,17 +15,20 @@ pub fn model(model: &Model, survey: &Survey) -> Result<Vec<u8>> {
     if let Some(Quality::Samples(quality)) = model.quality() {
         properties.push(("Quality factor", quality.view()));
     }
-    let lattice = Lattice::of(model);
+    let (lattice, centres) = (Lattice::of(model), centres(survey));
+    let sources: Vec<_> = survey.sources.iter().cloned().chain(survey.shots.iter().flat_map(firing_points)).collect();
+    let own = survey.shots.iter().flat_map(|shot| shot.receivers.iter().flatten());
+    let receivers: Vec<_> = survey.receivers.iter().chain(own).filter(|point| !point[0].is_nan()).cloned().collect();
     let mut panels = Vec::new();
     for (title, values) in properties {
         let [low, high] = range(values.view());
-        for section in lattice.sections(&survey.sources[0]) {
+        for section in lattice.sections(&centres[0]) {
             let mut panel = section.panel(title, section.slice(values.view()));
             if low < high {
                 panel = panel.with_range(low, high);
             }
-            panel = section.marked(panel, Mark::Receiver, &survey.receivers);
-            panels.push(section.marked(panel, Mark::Source, &survey.sources));
+            panel = section.marked(panel, Mark::Receiver, &receivers);
+            panels.push(section.marked(panel, Mark::Source, &sources));
         }
     }
     lattice.figure(panels)
@@ -86,11 +89,11 @@ pub fn wavefields(folder: &Folder, model: &Model, survey: &Survey, sampling: &Sa
     let lattice = Lattice { origin, spacing, shape };
     let [slowest, _] = range(model.velocity());
     let (power, weight) = if model.dimension() == 2 { (0.5, "√r") } else { (1.0, "r") };
-    let mut panels = Vec::new();
-    for index in spread(survey.frequencies.len() * survey.sources.len(), lattice.results_shown()) {
+    let (centres, mut panels) = (centres(survey), Vec::new());
+    for index in spread(survey.frequencies.len() * centres.len(), lattice.results_shown()) {
         let field: ArrayD<Complex32> = folder.read(WAVEFIELD, index)?;
-        let source = &survey.sources[index % survey.sources.len()];
-        let oscillating = resolves(&lattice, slowest / survey.frequencies[index / survey.sources.len()]);
+        let source = &centres[index % centres.len()];
+        let oscillating = resolves(&lattice, slowest / survey.frequencies[index / centres.len()]);
         let sections = lattice.sections(source);
         let planes: Vec<Array2<f64>> = (sections.iter())
             .map(|section| {
@@ -102,8 +105,9 @@ pub fn wavefields(folder: &Folder, model: &Model, survey: &Survey, sampling: &Sa
             })
             .collect();
         let limit = bright(&planes);
+        let kind = if model.background().is_some() { ", scattered" } else { "" };
         let mut title =
-            format!("{} · {weight}, {}", if oscillating { "Re u" } else { "|u|" }, solve_name(survey, index));
+            format!("{} · {weight}{kind}, {}", if oscillating { "Re u" } else { "|u|" }, solve_name(survey, index));
         if !folder.report_of::<SolveReport>(index)?.converged {
             title += ", NOT CONVERGED";
         }

@@ -6,7 +6,7 @@ mod sections;
 
 use crate::error::Result;
 use crate::io::folder::{self, Folder};
-use crate::{Model, Options, Plan, Survey};
+use crate::{Model, Options, Plan, Shot, Survey};
 
 const MODEL: &str = "model.png";
 const TRAVELTIME: &str = "traveltime.png";
@@ -19,7 +19,7 @@ pub const TRAVELTIME_NAMES: [&str; 2] = [MODEL, TRAVELTIME];
 
 /// The files that [`of_solve`] writes.
 pub fn solve_names(survey: &Survey, plan: &Plan) -> Vec<&'static str> {
-    let receivers = (!survey.receivers.is_empty()).then_some(RECEIVERS);
+    let receivers = (survey.shape()[2] > 0).then_some(RECEIVERS);
     let wavefield = plan.wavefield.as_ref().map(|_| WAVEFIELD);
     [MODEL, TRAVELTIME, CONVERGENCE].into_iter().chain(receivers).chain(wavefield).collect()
 }
@@ -33,14 +33,15 @@ pub fn of_solve(
     plan: &Plan,
     worst: usize,
 ) -> Result<()> {
+    let centres = centres(survey);
     let travel_times = fields::thinned(model).and_then(|thinned| {
-        let march = |index: usize| crate::traveltime(&thinned, &survey.sources[index], options.marching_order);
-        fields::travel_times(&thinned, &survey.sources, march)
+        let march = |index: usize| crate::traveltime(&thinned, &centres[index], options.marching_order);
+        fields::travel_times(&thinned, &centres, march)
     });
     save(folder, TRAVELTIME, travel_times)?;
     save(folder, MODEL, fields::model(model, survey))?;
     save(folder, CONVERGENCE, charts::convergence(folder, survey, worst))?;
-    if !survey.receivers.is_empty() {
+    if survey.shape()[2] > 0 {
         save(folder, RECEIVERS, charts::receivers(folder, survey))?;
     }
     match &plan.wavefield {
@@ -65,6 +66,22 @@ fn save(folder: &Folder, name: &str, picture: Result<Vec<u8>>) -> Result<()> {
     Ok(())
 }
 
+/// Where a shot fires: its points, and the middle of each element of its transducer.
+fn firing_points(shot: &Shot) -> Vec<Vec<f64>> {
+    let elements = shot.transducer.iter().flat_map(|transducer| &transducer.elements);
+    shot.points.iter().chain(elements.map(|element| &element.position)).cloned().collect()
+}
+
+/// The middle of each shot, from which pictures measure distances and times.
+fn centres(survey: &Survey) -> Vec<Vec<f64>> {
+    let centre = |shot: &Shot| {
+        let points = firing_points(shot);
+        let along = |axis: usize| points.iter().map(|point| point[axis]).sum::<f64>() / points.len() as f64;
+        (0..points.first().map_or(0, Vec::len)).map(along).collect()
+    };
+    survey.sources.iter().cloned().chain(survey.shots.iter().map(centre)).collect()
+}
+
 /// At most `most` indices below `count`, evenly spread from the first to the last.
 fn spread(count: usize, most: usize) -> impl Iterator<Item = usize> {
     let shown = count.min(most);
@@ -73,8 +90,9 @@ fn spread(count: usize, most: usize) -> impl Iterator<Item = usize> {
 
 /// Names solve `index` of a survey in few words.
 fn solve_name(survey: &Survey, index: usize) -> String {
-    let frequency = hertz(survey.frequencies[index / survey.sources.len()]);
-    if survey.sources.len() == 1 { frequency } else { format!("{frequency}, source {}", index % survey.sources.len()) }
+    let shots = survey.shape()[1];
+    let frequency = hertz(survey.frequencies[index / shots]);
+    if shots == 1 { frequency } else { format!("{frequency}, source {}", index % shots) }
 }
 
 fn hertz(frequency: f64) -> String {

@@ -6,7 +6,7 @@ use serde_json::Value;
 use xxhash_rust::xxh3::{Xxh3Default, xxh3_64};
 
 use crate::ndarray::ArrayViewD;
-use crate::{Model, Options, Quality, Survey};
+use crate::{Model, Options, Quality, Shot, Survey};
 
 /// Options that decide how a solve is run, but not the answer that it converges to.
 const INCIDENTAL: [&str; 4] = ["backend", "max_cycles", "memory", "threads"];
@@ -84,12 +84,39 @@ fn add_model(hasher: &mut Xxh3Default, model: &Model) {
         Some(Quality::Uniform(quality)) => add_numbers(hasher, "uniform quality", &[f64::from(*quality)]),
         Some(Quality::Samples(samples)) => add_samples(hasher, "quality", samples.view()),
     }
+    if let Some(background) = model.background() {
+        hasher.update(b"background");
+        add_model(hasher, background);
+    }
 }
 
 fn add_survey(hasher: &mut Xxh3Default, survey: &Survey) {
+    // A unit point source is the same job whether it is given as a source or as a shot.
+    let is_plain = |shot: &&Shot| matches!(&shot.points[..], [point] if **shot == Shot::point(point.clone()));
+    let (plain, shots) = survey.shots.split_at(survey.shots.iter().take_while(is_plain).count());
+    let sources = survey.sources.iter().chain(plain.iter().flat_map(|shot| &shot.points));
     add_numbers(hasher, "frequencies", &survey.frequencies);
-    add_numbers(hasher, "sources", &survey.sources.concat());
+    add_numbers(hasher, "sources", &Vec::from_iter(sources.flatten().copied()));
     add_numbers(hasher, "receivers", &survey.receivers.concat());
+    shots.iter().for_each(|shot| add_shot(hasher, shot));
+    if survey.damping != 0.0 {
+        add_numbers(hasher, "damping", &[survey.damping]);
+    }
+}
+
+fn add_shot(hasher: &mut Xxh3Default, Shot { points, strengths, receivers, transducer }: &Shot) {
+    add_numbers(hasher, "points", &points.concat());
+    add_numbers(hasher, "strengths", bytemuck::cast_slice(strengths));
+    if let Some(receivers) = receivers {
+        // Gaps at the end only pad the row, whose length the arrays' layout records.
+        let is_real = |receiver: &Vec<f64>| !receiver.iter().all(|x| x.is_nan());
+        let mut coordinates = receivers[..receivers.iter().rposition(is_real).map_or(0, |last| last + 1)].concat();
+        coordinates.iter_mut().filter(|x| x.is_nan()).for_each(|gap| *gap = f64::INFINITY);
+        add_numbers(hasher, "own receivers", &coordinates);
+    }
+    if let Some(transducer) = transducer {
+        hasher.update(serde_json::json!(transducer).to_string().as_bytes());
+    }
 }
 
 /// Only options that differ from their defaults count, so one that a later release adds changes no fingerprint.

@@ -40,6 +40,7 @@ pub struct Contents {
     /// The number of solves or marches. Each has a part of every array.
     pub results: usize,
     pub arrays: Vec<Layout>,
+    /// The pictures, and any other file that is written whole.
     pub pictures: Vec<&'static str>,
 }
 
@@ -163,7 +164,7 @@ impl Folder {
         Ok(ArrayD::from_shape_vec(&array.layout.each[..], array.read(index)?).expect("the layout gives its length"))
     }
 
-    /// Writes one of the pictures that the contents named.
+    /// Writes one of the whole files that the contents named.
     pub fn write(&self, name: &str, bytes: &[u8]) -> Result<()> {
         let path = self.path.join(name);
         write_whole(&path, false, |file| file.write_all(bytes).map_err(cannot("write", &path)))

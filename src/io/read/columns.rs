@@ -19,6 +19,8 @@ pub(super) struct Columns {
     end: usize,
     pub first_line: usize,
     pub header: Option<String>,
+    /// The header's cell over each column, if it has one for each.
+    pub labels: Vec<(usize, String)>,
     /// The count of points, where that stands alone above them.
     pub announced: Option<usize>,
 }
@@ -69,7 +71,8 @@ impl Columns {
         let above = lines[..first].iter().filter(|line| !line.is_comment);
         let announced = above.filter_map(|line| line.text.trim().parse().ok()).next_back().filter(|_| !is_titled);
         let (places, constant, end, header) = (Vec::new(), None, usize::MAX, None);
-        let mut columns = Columns { places, constant, end, first_line: lines[first].number, header, announced };
+        let mut columns =
+            Columns { places, constant, end, first_line: lines[first].number, header, labels: Vec::new(), announced };
         match heading {
             Some((_, heading)) => columns.name(&opening, &heading, lines[first], notices)?,
             None => columns.count(&opening, &lines[..first], lines[usual], notices)?,
@@ -155,7 +158,14 @@ impl Columns {
         }
         self.end = if heading.is_aligned { heading.names.last().map_or(0, |last| last.0 + 1) } else { opening.width };
         self.header = Some(heading.line.text.clone());
+        if heading.is_aligned {
+            self.labels = heading.names.iter().map(|name| name.0).zip(opening.labels(heading.line)).collect();
+        }
         Ok(())
+    }
+
+    pub fn is_coordinate(&self, column: usize) -> bool {
+        self.places.iter().any(|place| place.0 == column) || self.constant.is_some_and(|y| y.0 == column)
     }
 
     pub fn point(&self, dialect: &Dialect, line: &Line) -> Result<Vec<f64>> {

@@ -12,6 +12,7 @@ mod raw;
 mod rsf;
 mod sample;
 mod segy;
+mod shots;
 mod slips;
 mod source;
 mod su;
@@ -28,6 +29,7 @@ use crate::error::{Error, Result, refuse};
 use crate::model::Model;
 pub use points::{Points, read_points};
 use sample::{Real, SampleType};
+pub use shots::{Shots, read_shots};
 use source::Source;
 pub use unit::Unit;
 

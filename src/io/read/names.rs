@@ -96,3 +96,15 @@ fn meaning(word: &str) -> Option<Meaning> {
     let owned = OWNERS.iter().flat_map(|owner| [word.strip_prefix(owner), word.strip_suffix(owner)]).flatten();
     std::iter::once(word).chain(owned.filter(|rest| rest.len() == 1 || ["depth", "elev"].contains(rest))).find_map(bare)
 }
+
+pub(super) const AMPLITUDE: [&str; 4] = ["amplitude", "amplitudes", "amp", "ampl"];
+pub(super) const PHASE: [&str; 2] = ["phase", "phases"];
+
+/// Whether `label` names a column of amplitudes or phases.
+pub(super) fn is_strength(label: &str) -> bool {
+    has_word(label, &AMPLITUDE) || has_word(label, &PHASE)
+}
+
+pub(super) fn has_word(label: &str, wanted: &[&str]) -> bool {
+    words(label).iter().any(|word| wanted.contains(&word.as_str()))
+}

@@ -4,8 +4,9 @@ use std::path::Path;
 
 use super::columns::Columns;
 use super::detect::refuse_foreign;
+use super::names::is_strength;
 use super::source::Source;
-use super::text::{Table, excerpt};
+use super::text::{Dialect, Line, Table, excerpt};
 use super::{named, signed};
 use crate::error::{Result, refuse};
 
@@ -23,21 +24,36 @@ pub struct Points {
 
 /// Reads a text table of points for a model of `dimension` 2 or 3.
 pub fn read_points(path: &Path, dimension: usize) -> Result<Points> {
-    if !(2..=3).contains(&dimension) {
-        refuse!("points have 2 or 3 coordinates, not {dimension}");
-    }
-    let Points { points, notices } = read(path, dimension).map_err(named(path))?;
+    let mut points = Vec::new();
+    let strength = |columns: &Columns| Ok(columns.labels.iter().find(|(_, label)| is_strength(label)).cloned());
+    let keep = |_: &_, _: &Dialect, _: &Line, point| {
+        points.push(point);
+        Ok(())
+    };
+    let (strength, mut notices) = read_rows(path, dimension, strength, keep).map_err(named(path))?;
+    notices.extend(strength.map(|(_, label)| {
+        format!("the column {} is not used: it counts only for sources, with --group", excerpt(&label))
+    }));
     Ok(Points { points, notices: signed(path, notices) })
 }
 
-fn read(path: &Path, dimension: usize) -> Result<Points> {
+/// Hands each row and its point to `take`, with what `study` made of the columns. Returns that, and the notices.
+pub(super) fn read_rows<T>(
+    path: &Path,
+    dimension: usize,
+    study: impl FnOnce(&Columns) -> Result<T>,
+    mut take: impl FnMut(&T, &Dialect, &Line, Vec<f64>) -> Result<()>,
+) -> Result<(T, Vec<String>)> {
+    if !(2..=3).contains(&dimension) {
+        refuse!("points have 2 or 3 coordinates, not {dimension}");
+    }
     let mut source = Source::stream(path)?;
     refuse_foreign(&mut source)?;
     let mut table = Table::new(&mut source)?;
     let mut notices = Vec::from_iter(table.dialect.notice());
     let columns = Columns::find(&table, dimension, &mut notices)?;
     table.opening.retain(|line| line.number >= columns.first_line);
-    let (mut points, mut footer) = (Vec::new(), None);
+    let (studied, mut points, mut footer) = (study(&columns)?, 0, None);
     while let Some(line) = table.next()? {
         if columns.header.as_ref() == Some(&line.text) {
             continue;
@@ -45,15 +61,18 @@ fn read(path: &Path, dimension: usize) -> Result<Points> {
         match columns.point(&table.dialect, &line) {
             Ok(point) => match footer {
                 Some((_, error)) => return Err(error),
-                None => points.push(point),
+                None => {
+                    take(&studied, &table.dialect, &line, point)?;
+                    points += 1;
+                }
             },
             // Words under the table are a footer, but between its rows they are a row that went wrong.
-            Err(error) if !points.is_empty() && columns.is_footer(&table.dialect, &line) => {
+            Err(error) if points > 0 && columns.is_footer(&table.dialect, &line) => {
                 footer.get_or_insert((line, error));
             }
             Err(error) => return Err(error),
         }
-        if points.len() > MOST_POINTS {
+        if points > MOST_POINTS {
             refuse!("there are more than {MOST_POINTS} points; split the table, or use --wavefield");
         }
     }
@@ -61,11 +80,10 @@ fn read(path: &Path, dimension: usize) -> Result<Points> {
         notices.push(format!("line {} is taken as a footer, not as a point: {}", line.number, excerpt(&line.text)));
     }
     match columns.announced {
-        Some(count) if count != points.len() => refuse!(
-            "the number above the table is {count}, but {} points follow; check that the file is whole, or delete \
-             that line",
-            points.len()
+        Some(count) if count != points => refuse!(
+            "the number above the table is {count}, but {points} points follow; check that the file is whole, or delete \
+             that line"
         ),
-        _ => Ok(Points { points, notices }),
+        _ => Ok((studied, notices)),
     }
 }

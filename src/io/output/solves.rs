@@ -1,0 +1,195 @@
+//! The folder of a survey's solves.
+
+use std::collections::HashSet;
+use std::path::Path;
+
+use ndarray::ArrayViewD;
+use num_complex::Complex32;
+
+use super::Writing;
+use crate::error::Result;
+use crate::io::figures;
+use crate::io::folder::{Contents, Fingerprint, Folder, Layout, RECEIVERS, WAVEFIELD, Warn};
+use crate::io::npy::{self, Element};
+use crate::text::counted;
+use crate::{Backend, Model, Options, Plan, Report, SolveReport, Survey};
+
+const RECEIVER_POSITIONS: &str = "receiver_positions.npy";
+
+pub struct SolveFolder {
+    folder: Folder,
+    plan: Plan,
+    /// The survey's.
+    shape: [usize; 3],
+    pictures: bool,
+}
+
+impl SolveFolder {
+    /// The arrays that a job will write.
+    pub fn arrays(survey: &Survey, plan: &Plan) -> Vec<Layout> {
+        let [frequencies, shots, receivers] = survey.shape();
+        let receivers = (receivers > 0).then(|| (RECEIVERS, vec![receivers]));
+        let wavefield = plan.wavefield.as_ref().map(|sampling| (WAVEFIELD, sampling.shape.clone()));
+        let layout = |(name, each): (&str, Vec<usize>)| Layout::new::<Complex32>(name, &[frequencies, shots], &each);
+        receivers.into_iter().chain(wavefield).map(layout).collect()
+    }
+
+    /// Locks the folder, and keeps the converged solves of earlier runs, unless another back end is now asked for by
+    /// name.
+    pub fn open(
+        path: &Path,
+        (model, survey, options): (&Model, &Survey, &Options),
+        plan: &Plan,
+        writing: Writing,
+        warn: Warn,
+    ) -> Result<Self> {
+        let shape = survey.shape();
+        let mut others = if writing.pictures { figures::solve_names(survey, plan) } else { Vec::new() };
+        others.extend((shape[2] > 0).then_some(RECEIVER_POSITIONS));
+        let contents = Contents {
+            fingerprint: Fingerprint::new("solve", model, survey, options),
+            results: shape[0] * shape[1],
+            arrays: Self::arrays(survey, plan),
+            pictures: others,
+        };
+        let (mut folder, mut elsewhere) = (Folder::open(path, contents, writing.overwrite, warn)?, 0);
+        folder.reuse(|solve: SolveReport| {
+            let same_backend = [Backend::Auto, solve.backend].contains(&options.backend);
+            elsewhere += usize::from(!same_backend);
+            solve.converged && same_backend
+        });
+        if elsewhere > 0 {
+            let solves = counted(elsewhere, "solve");
+            folder.warn(format!("repeating {solves} from another back end with --backend {}", options.backend));
+        }
+        Ok(SolveFolder { folder, plan: plan.clone(), shape, pictures: writing.pictures })
+    }
+
+    pub fn holds(&self, frequency: usize, shot: usize) -> bool {
+        self.folder.holds(frequency * self.shape[1] + shot)
+    }
+
+    /// For each frequency, the shots that are still to be solved.
+    pub fn missing(&self) -> Vec<Vec<usize>> {
+        let at = |frequency| (0..self.shape[1]).filter(|&shot| !self.holds(frequency, shot)).collect();
+        (0..self.shape[0]).map(at).collect()
+    }
+
+    pub fn store(
+        &mut self,
+        [frequency, shot]: [usize; 2],
+        receivers: &[Complex32],
+        wavefield: Option<ArrayViewD<Complex32>>,
+        report: &SolveReport,
+    ) -> Result<()> {
+        let mut row = receivers.to_vec();
+        row.resize(self.shape[2], Complex32::new(f32::NAN, f32::NAN));
+        let wavefield = wavefield.as_ref().map(|field| field.as_standard_layout());
+        let row = Some(&row[..]).filter(|values| !values.is_empty());
+        let parts = row.into_iter().chain(wavefield.as_ref().and_then(|field| field.as_slice()));
+        let parts: Vec<&[u8]> = parts.map(bytemuck::cast_slice).collect();
+        self.folder.store(frequency * self.shape[1] + shot, &parts, report)
+    }
+
+    /// Gives the arrays their final names, and writes the report and the pictures. `notices` are about the input, and
+    /// `names` are the shots', if they have any.
+    pub fn finish(
+        mut self,
+        (model, survey, options): (&Model, &Survey, &Options),
+        notices: &[String],
+        names: &[String],
+    ) -> Result<Tally> {
+        let [frequencies, shots, receivers] = self.shape;
+        let recall = |folder: &Folder, index: usize| -> Result<SolveReport> {
+            let mut solve: SolveReport = folder.report_of(index)?;
+            solve.reused = folder.reused(index);
+            // Reading JSON may change a number's last bit, and users compare these two with their own.
+            solve.frequency = survey.frequencies[index / shots];
+            let of_shot = || survey.shots[index % shots - survey.sources.len()].points.first();
+            if let Some(source) = survey.sources.get(index % shots).or_else(of_shot) {
+                solve.source.clone_from(source);
+            }
+            Ok(solve)
+        };
+        let mut tally = Tally::default();
+        for index in 0..frequencies * shots {
+            tally.add(recall(&self.folder, index)?);
+        }
+        let mut report = Report::new(&self.plan, std::mem::take(&mut tally.telling));
+        let mut seen = HashSet::new();
+        tally.warnings = notices.iter().chain(&report.warnings).filter(|text| seen.insert(*text)).cloned().collect();
+        report.warnings.clone_from(&tally.warnings);
+        let mut head = serde_json::json!(report);
+        head["shape"] = serde_json::json!(self.shape);
+        if !names.is_empty() {
+            head["shots"] = names.into();
+        }
+        if receivers > 0 {
+            self.folder.write(RECEIVER_POSITIONS, &receiver_positions(survey, model.dimension()))?;
+        }
+        self.folder.finish(&head, "solves", recall)?;
+        if self.pictures {
+            figures::of_solve(&self.folder, model, survey, options, &self.plan, tally.worst_index)?;
+        }
+        Ok(tally)
+    }
+}
+
+/// A .npy file indexed receiver, axis; or shot, receiver, axis if any shot has its own.
+fn receiver_positions(survey: &Survey, dimension: usize) -> Vec<u8> {
+    let [_, shots, receivers] = survey.shape();
+    let are_shared = survey.shots.iter().all(|shot| shot.receivers.is_none());
+    let shape = [shots, receivers, dimension];
+    let mut file = npy::header(f64::KIND, &shape[usize::from(are_shared)..]);
+    let own = survey.shots.iter().map(|shot| shot.receivers.as_ref().unwrap_or(&survey.receivers));
+    let rows = std::iter::repeat_n(&survey.receivers, survey.sources.len()).chain(own);
+    for row in rows.take(if are_shared { 1 } else { shots }) {
+        let mut coordinates = row.concat();
+        coordinates.resize(receivers * dimension, f64::NAN);
+        file.extend_from_slice(bytemuck::cast_slice(&coordinates));
+    }
+    file
+}
+
+/// What is told of a survey's solves, gathered without keeping them all.
+#[derive(Default)]
+pub struct Tally {
+    pub solves: usize,
+    pub reused: usize,
+    pub failed: usize,
+    pub first_failure: Option<SolveReport>,
+    /// The solve with the largest residual.
+    pub worst: SolveReport,
+    worst_index: usize,
+    pub estimated_error: Option<f64>,
+    /// The report's.
+    pub warnings: Vec<String>,
+    /// The first solve with each back end and each warning: all that the head of the report depends on.
+    telling: Vec<SolveReport>,
+    told: HashSet<String>,
+}
+
+impl Tally {
+    fn add(&mut self, solve: SolveReport) {
+        self.solves += 1;
+        self.reused += usize::from(solve.reused);
+        if !solve.converged {
+            self.failed += 1;
+            self.first_failure.get_or_insert_with(|| solve.clone());
+        }
+        self.estimated_error = self.estimated_error.into_iter().chain(solve.estimated_error).reduce(f64::max);
+        let known = self.told.len();
+        self.told.extend(solve.warnings.iter().cloned().chain([solve.backend.to_string()]));
+        if self.told.len() > known {
+            self.telling.push(solve.clone());
+        }
+        if solve.residual >= self.worst.residual {
+            (self.worst, self.worst_index) = (solve, self.solves - 1);
+        }
+    }
+
+    pub fn require_convergence(&self) -> Result<()> {
+        let Some(SolveReport { frequency, residual, cycles, .. }) = self.first_failure else { return Ok(()) };
+        Err(crate::Error::NotConverged { frequency, residual, cycles })
+    }
+}
