@@ -12,6 +12,7 @@ mod backend;
 pub mod cli;
 mod eikonal;
 mod error;
+mod frequency;
 mod grid;
 pub mod io;
 #[doc(hidden)]
@@ -32,7 +33,7 @@ pub use acquisition::{Element, Shot, Survey, Transducer};
 pub use backend::GpuCounts;
 pub use backend::gpu::{Benchmark, DeviceInfo, bench, devices};
 pub use error::{Error, Result};
-pub use model::{GALLERY, Gallery, Model, Quality, gallery};
+pub use model::{Attenuation, GALLERY, Gallery, Model, Quality, gallery};
 pub use ndarray;
 pub use num_complex::{Complex32, Complex64};
 pub use options::{AdrForm, Backend, Cycle, Method, Options, Order, Scheme, Smoother, Top};

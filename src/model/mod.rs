@@ -1,19 +1,36 @@
 //! The medium.
 
+mod compliance;
 mod gallery;
 pub(crate) mod resample;
 
 use ndarray::{ArrayD, ArrayViewD};
+use num_complex::Complex64;
 use rayon::prelude::*;
 
 use crate::error::{Result, refuse};
+use crate::frequency::Frequency;
 use crate::grid::{Grid, Point, Shape, triple};
+use crate::precision::widen;
+pub(crate) use compliance::Compliance;
 pub use gallery::{GALLERY, Gallery, gallery};
+
+const TWO_LOSSES: &str = "--attenuation and --quality both set the attenuation; give one of them";
 
 /// The quality factor Q: the amplitude falls by e^(−π/Q) in a wavelength.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Quality {
+    /// The same everywhere.
+    Uniform(f32),
+    /// A value for each of the model's samples.
+    Samples(ArrayD<f32>),
+}
+
+/// The attenuation at 1 MHz in dB/cm. At the frequency f it is α = A (f / 1 MHz)^power, and k = ω/v − iα.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Attenuation {
     /// The same everywhere.
     Uniform(f32),
     /// A value for each of the model's samples.
@@ -29,6 +46,7 @@ pub struct Model {
     velocity: Vec<f32>,
     density: Option<Vec<f32>>,
     quality: Option<Quality>,
+    attenuation: Option<(Attenuation, f64)>,
     background: Option<Box<Model>>,
     /// The least and the greatest velocity.
     pub(crate) range: [f64; 2],
@@ -69,6 +87,7 @@ impl Model {
             face_ranges,
             density: None,
             quality: None,
+            attenuation: None,
             background: None,
             range,
             density_contrast: 1.0,
@@ -95,6 +114,9 @@ impl Model {
 
     /// Adds attenuation. An infinite Q means none.
     pub fn with_quality(mut self, quality: Quality) -> Result<Self> {
+        if self.attenuation.is_some() {
+            refuse!("{TWO_LOSSES}");
+        }
         self.quality = Some(match quality {
             Quality::Uniform(q) if q > 0.0 => Quality::Uniform(q),
             Quality::Uniform(q) => refuse!("--quality is {q}; Q is above zero, and larger means less attenuation"),
@@ -104,6 +126,43 @@ impl Model {
             }
         });
         Ok(self)
+    }
+
+    /// Adds attenuation that grows with the frequency to this `power`.
+    pub fn with_attenuation(mut self, mut attenuation: Attenuation, power: f64) -> Result<Self> {
+        if self.quality.is_some() {
+            refuse!("{TWO_LOSSES}");
+        }
+        if !(0.0..=3.0).contains(&power) {
+            refuse!("--power is {power}; give the exponent of the attenuation's power law, from 0 to 3");
+        }
+        let is_wrong = |value: f32| !(value >= 0.0 && value.is_finite());
+        match &mut attenuation {
+            &mut Attenuation::Uniform(value) if is_wrong(value) => {
+                refuse!("--attenuation is {value}; give it in dB/cm at 1 MHz, zero or more")
+            }
+            Attenuation::Uniform(_) => {}
+            Attenuation::Samples(samples) => {
+                self.check_shape("attenuation", samples)?;
+                if !samples.is_standard_layout() {
+                    *samples = samples.as_standard_layout().into_owned();
+                }
+                if let Some(index) = flat(samples).par_iter().position_first(|&value| is_wrong(value)) {
+                    refuse!(
+                        "the attenuation at sample {:?} (from 0) is {}; give it in dB/cm at 1 MHz, zero or more",
+                        self.grid.shape.visible(self.grid.shape.node(index)),
+                        flat(samples)[index]
+                    );
+                }
+            }
+        }
+        self.attenuation = Some((attenuation, power));
+        Ok(self)
+    }
+
+    /// The attenuation and its power, if it was given that way.
+    pub fn attenuation(&self) -> Option<(&Attenuation, f64)> {
+        self.attenuation.as_ref().map(|(attenuation, power)| (attenuation, *power))
     }
 
     /// Makes every result the scattered field: this model's less that of `background`, which must have the same
@@ -186,11 +245,30 @@ impl Model {
         self.grid.corners(point).iter().map(|&(index, weight)| weight * f64::from(self.loss(index))).sum()
     }
 
+    /// Q or the attenuation, where it varies.
+    pub(crate) fn loss_samples(&self) -> Option<&[f32]> {
+        match (&self.quality, &self.attenuation) {
+            (Some(Quality::Samples(samples)), _) | (_, Some((Attenuation::Samples(samples), _))) => Some(flat(samples)),
+            _ => None,
+        }
+    }
+
+    /// The complex k² at any point.
+    pub(crate) fn wavenumber_squared_at(&self, point: Point, frequency: Frequency) -> Complex64 {
+        let compliance = Compliance::new(self, frequency);
+        let corners = self.grid.corners(point).map(|(index, weight)| widen(compliance.at(index)) * weight);
+        corners.iter().sum::<Complex64>() * compliance.unit / self.relative_buoyancy_at(point)
+    }
+
+    /// 1/ρ at any point, in units of sample 0's.
+    pub(crate) fn relative_buoyancy_at(&self, point: Point) -> f64 {
+        self.buoyancy_at(point) * self.densities().map_or(1.0, |densities| densities[0].into())
+    }
+
     /// The memory that the samples take.
     pub(crate) fn bytes(&self) -> f64 {
-        let arrays =
-            1 + usize::from(self.density.is_some()) + usize::from(matches!(self.quality, Some(Quality::Samples(_))));
-        (4 * arrays * self.velocity.len()) as f64
+        let arrays = 1 + usize::from(self.density.is_some()) + usize::from(self.loss_samples().is_some());
+        (4 * arrays * self.velocity.len()) as f64 + self.background().map_or(0.0, Model::bytes)
     }
 
     /// 1/ρ at any point; 1 without a density.
