@@ -10,13 +10,15 @@ pub(crate) mod cpu;
 pub(crate) mod gpu;
 mod least_squares;
 pub(crate) mod reference;
+mod stepper;
 mod trial;
 
 use num_complex::{Complex32, Complex64};
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
-use crate::stencil::Operator;
+use crate::stencil::{Operator, Recurrence};
+pub(crate) use stepper::{Reading, Step, Stepper};
 
 /// The most steps of one [`Relaxation`].
 pub(crate) const MAX_STEPS: usize = 5;
@@ -55,6 +57,13 @@ impl Machine {
             Machine::Reference => Box::new(reference::Reference::new(layout)),
             Machine::Cpu => Box::new(cpu::Cpu::new(layout)),
             Machine::Gpu(device) => Box::new(gpu::Gpu::new(device, layout)?),
+        })
+    }
+
+    pub fn stepper(&self, recurrence: std::sync::Arc<Recurrence>) -> Result<Box<dyn Stepper>> {
+        Ok(match self {
+            Machine::Reference => Box::new(reference::ReferenceStepper::new(recurrence)),
+            Machine::Cpu | Machine::Gpu(_) => Box::new(cpu::CpuStepper::new(recurrence)),
         })
     }
 

@@ -7,17 +7,11 @@ use std::sync::Arc;
 use num_complex::Complex32;
 use rayon::prelude::*;
 
-use super::{Coupling, Operator, Pattern, Plane, Split, Tap};
+use super::{Coupling, Operator, Pattern, Plane, Split, Tap, unpack};
 use crate::simd::widest;
 
 /// Nodes that are worked on at a time, within the first cache.
 const PIECE: usize = 1024;
-
-/// The real part is the word's low half, the imaginary part its high half.
-#[inline(always)]
-pub(crate) fn unpack(word: u32) -> Complex32 {
-    Complex32::new(f32::from_bits(word << 16), f32::from_bits(word & 0xffff_0000))
-}
 
 #[inline(always)]
 fn pack(re: f32, im: f32) -> u32 {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use num_complex::Complex32;
 
-use super::{Coupling, Operator, Pattern, Separable, Split};
+use super::{Boxes, Coupling, Operator, Pattern, Plane, Separable, Split, Stretch};
 use crate::grid::{Shape, along};
 
 /// Awkward sizes: even, odd, thinner than a SIMD vector, and long enough to be split among threads.
@@ -53,4 +53,38 @@ pub(crate) fn operators(shape: Shape) -> [Operator; 4] {
         stored(Pattern::edges(shape), 0.8),
     ]
     .map(|coupling| Operator { shape, diagonal: diagonal.clone(), coupling })
+}
+
+/// Rough coefficients between absorbing layers. Odd seeds have edges, losses and a mirrored top.
+pub(crate) fn boxes(shape: Shape, seed: usize) -> Boxes {
+    let (full, solid) = (seed % 2 == 1, shape.dimension() == 3);
+    let plane = |number: usize, middle: f32| {
+        let mut plane = Plane::zeros(shape);
+        let values = plane.iter_mut().enumerate();
+        values.for_each(|(index, value)| *value = middle * (1.0 + 0.1 * noise(8 * seed + number, index)));
+        plane
+    };
+    let stretches = [0, 1, 2].map(|axis| {
+        let (count, mirrored) = (shape.0[axis] as f32, full && axis == 2);
+        let depth = |x: f32| (if mirrored { 0.0 } else { count / 4.0 - x }).max(x - 0.75 * count).max(0.0) / count;
+        let length = |x: f32| 1.0 + Complex32::new(2.0, -3.0) * if count > 1.0 { depth(x) } else { 0.0 };
+        let mut stretch = Stretch::none(shape.0[axis]);
+        for node in 0..shape.0[axis] - 1 {
+            stretch.volumes[node] = length(node as f32) * if mirrored && node == 0 { 0.5 } else { 1.0 };
+            stretch.conductances[node] = length(node as f32 + 0.5).inv();
+        }
+        stretch
+    });
+    let mut boxes = Boxes {
+        shape,
+        stretches,
+        mirrored: full,
+        mass: plane(0, -1.2),
+        loss: full.then(|| plane(1, 0.1)),
+        edges: full.then(|| [2, 3, 4].map(|number| plane(number, 1.1))),
+        faces: plane(5, -0.085),
+        cells: if solid { plane(6, 0.035) } else { Plane::default() },
+    };
+    boxes.mirror_faces();
+    boxes
 }

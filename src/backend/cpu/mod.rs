@@ -7,6 +7,7 @@ mod relax;
 mod separable;
 mod star;
 mod stencil;
+mod step;
 mod stored;
 mod transfer;
 mod update;
@@ -19,6 +20,7 @@ use super::{Backend, Layout, Relaxation, Vector};
 use crate::error::Result;
 use lanes::Values;
 use stencil::Stencil;
+pub(crate) use step::CpuStepper;
 use update::Keep;
 
 /// The processor, for reports.

@@ -6,12 +6,12 @@ use rayon::prelude::*;
 
 use super::Factors;
 use super::entries::{largest_magnitude, power_of_two};
-use super::lanes::{Block, LANES, Vectors, vectorized};
 use super::substitute::Rows;
 use super::tree::Columns;
 use crate::memory;
 use crate::precision::narrow;
 use crate::prefetch::prefetch;
+use crate::simd::{Block, LANES, Vectors, vectorized};
 use crate::stencil::Sparse;
 
 /// Nodes that a thread takes at a time.

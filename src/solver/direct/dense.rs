@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 
-use super::lanes::{Block, LANES, Vectors, ones_from, window};
+use crate::simd::{Block, LANES, Vectors, ones_from, window};
 
 /// Columns that are eliminated before the rest of the front is updated.
 const PANEL: usize = 32;

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::lanes::LANES;
+use crate::simd::LANES;
 
 /// A region of at most this many nodes is eliminated in one front.
 const LEAF: usize = 16;

@@ -6,8 +6,8 @@
 use super::dense::{Elimination, GROUP, Triangle};
 use super::dissection::{Costs, Node, Region};
 use super::entries::{Entries, STEPS};
-use super::lanes::{LANES, vectorized};
 use super::tree::{Branch, Columns, Front, Pivot};
+use crate::simd::{LANES, vectorized};
 
 /// Room for the columns of delayed pivots.
 pub(super) const MARGIN: f64 = 1.1;

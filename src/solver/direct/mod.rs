@@ -9,7 +9,6 @@ mod dense;
 mod dissection;
 mod entries;
 mod factor;
-mod lanes;
 mod substitute;
 #[cfg(test)]
 mod tests;
@@ -18,12 +17,12 @@ mod tree;
 use num_complex::Complex32;
 
 use crate::grid::Shape;
+use crate::simd::Block;
 use crate::stencil::Operator;
 pub(crate) use bundle::Bundle;
 use dissection::{Costs, Region};
 use entries::{Entries, STEPS};
 use factor::{Factorization, MARGIN};
-use lanes::Block;
 use tree::{Branch, Front, HUGE_PAGE, Pivot};
 
 /// The factors of an operator. They and their solutions are the same for any number of threads.

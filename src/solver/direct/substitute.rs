@@ -3,9 +3,9 @@
 //! One right-hand side takes the same path: reading the factors takes as long as the arithmetic on eight.
 
 use super::dense::GROUP;
-use super::lanes::{Block, LANES, Vectors, vectorized};
 use super::tree::{Branch, Front};
 use crate::prefetch::prefetch;
+use crate::simd::{Block, LANES, Vectors, vectorized};
 
 /// Against a right-hand side's largest value. Its product with an entry of L is not subnormal.
 const NEGLIGIBLE: f32 = 1e-20;

@@ -7,10 +7,10 @@ use num_complex::{Complex32, Complex64};
 
 use super::dense::{Elimination, Triangle};
 use super::dissection::{Costs, Region};
-use super::lanes::{Portable, Vectors, vectorized};
 use super::tree::Branch;
 use super::{Bundle, Factors};
 use crate::grid::Shape;
+use crate::simd::{Portable, Vectors, vectorized};
 use crate::stencil::samples::{noise, operators, vector};
 use crate::stencil::{Coupling, Field, Operator, Pattern, Sparse, Split};
 

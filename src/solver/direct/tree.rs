@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use super::lanes::Block;
 use crate::memory;
+use crate::simd::Block;
 
 /// Either a whole subtree, or one front above two other branches.
 pub(super) struct Branch {

@@ -1,5 +1,8 @@
 //! The plain f64 back end, to which the tests hold the others.
 
+mod matrix;
+mod step;
+
 use num_complex::{Complex32, Complex64};
 
 use super::least_squares::minimise;
@@ -7,35 +10,10 @@ use super::{Backend, Layout, Relaxation, Vector, Weights};
 use crate::error::Result;
 use crate::grid::Shape;
 use crate::precision::{narrow, widen};
-use crate::stencil::Operator;
+use matrix::Matrix;
+pub(crate) use step::ReferenceStepper;
 
 type Values = Vec<Complex64>;
-
-/// Each row's columns and entries, the diagonal first.
-struct Matrix(Vec<Vec<(usize, Complex64)>>);
-
-impl Matrix {
-    fn of(operator: &Operator) -> Self {
-        let shape = operator.shape;
-        let mut rows: Vec<_> = (0..shape.nodes()).map(|i| vec![(i, widen(operator.diagonal.at(i)))]).collect();
-        let mut entries = vec![Complex32::ZERO; shape.0[2]];
-        for tap in operator.taps() {
-            for node in shape.iter() {
-                if node[2] == 0 {
-                    operator.row(&tap, [node[0], node[1]], &mut entries);
-                }
-                if let Some(other) = shape.neighbour(node, tap.offset) {
-                    rows[shape.index(node)].push((shape.index(other), widen(entries[node[2]])));
-                }
-            }
-        }
-        Matrix(rows)
-    }
-
-    fn times(&self, x: &[Complex64]) -> Values {
-        self.0.iter().map(|row| row.iter().map(|&(column, entry)| entry * x[column]).sum()).collect()
-    }
-}
 
 /// The entries of multilinear interpolation onto `shape`: fine index, coarse index, weight.
 fn interpolation(shape: Shape) -> impl Iterator<Item = (usize, usize, f64)> {

@@ -1,4 +1,10 @@
-//! Plain loops, compiled for the processor's widest instructions.
+//! Vector instructions, chosen at run time.
+
+mod lanes;
+mod precisions;
+
+pub(crate) use lanes::{Block, LANES, Lanes, Portable, Vectors, ones_from, vectorized, window};
+pub(crate) use precisions::{Arithmetic, Double, Single};
 
 /// Runs `work`, which must be an `#[inline(always)]` closure to gain anything. Its bound matters: a closure that may
 /// be called twice is reached through a shim, which is compiled for the baseline alone.

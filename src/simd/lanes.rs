@@ -3,14 +3,14 @@
 use bytemuck::{Pod, Zeroable};
 use num_complex::Complex32;
 
-pub(super) const LANES: usize = 8;
+pub(crate) const LANES: usize = 8;
 
-pub(super) type Lanes = [f32; LANES];
+pub(crate) type Lanes = [f32; LANES];
 
 /// Eight rows of a matrix column, or one row of eight right-hand sides.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C, align(64))]
-pub(super) struct Block {
+pub(crate) struct Block {
     pub re: Lanes,
     pub im: Lanes,
 }
@@ -32,26 +32,29 @@ impl Block {
 
 /// Ones in the lanes from `first` on, and zeros before.
 #[inline(always)]
-pub(super) fn ones_from(first: usize) -> Lanes {
+pub(crate) fn ones_from(first: usize) -> Lanes {
     static STEP: [Lanes; 2] = [[0.0; LANES], [1.0; LANES]];
     window(STEP.as_flattened(), LANES - first)
 }
 
 #[inline(always)]
-pub(super) fn window(values: &[f32], first: usize) -> Lanes {
+pub(crate) fn window(values: &[f32], first: usize) -> Lanes {
     bytemuck::cast_slice(&values[first..first + LANES])[0]
 }
 
 /// An instruction set.
-pub(super) trait Vectors: Copy {
+pub(crate) trait Vectors: Copy {
     fn splat(self, value: f32) -> Lanes;
     fn add(self, a: Lanes, b: Lanes) -> Lanes;
+    fn sub(self, a: Lanes, b: Lanes) -> Lanes;
     fn mul(self, a: Lanes, b: Lanes) -> Lanes;
     fn max(self, a: Lanes, b: Lanes) -> Lanes;
     /// sum + a b.
     fn plus(self, sum: Lanes, a: Lanes, b: Lanes) -> Lanes;
     /// sum − a b.
     fn minus(self, sum: Lanes, a: Lanes, b: Lanes) -> Lanes;
+    /// The last lane of `before`, then all but the last of `a`.
+    fn shifted(self, before: Lanes, a: Lanes) -> Lanes;
     /// Zero where the magnitude is below `least`.
     fn flush(self, a: Lanes, least: f32) -> Lanes;
 
@@ -93,7 +96,7 @@ pub(super) trait Vectors: Copy {
 
 /// Whatever the compiler makes of plain loops: NEON on ARM, SSE on an old x86.
 #[derive(Clone, Copy)]
-pub(super) struct Portable;
+pub(crate) struct Portable;
 
 impl Vectors for Portable {
     #[inline(always)]
@@ -104,6 +107,16 @@ impl Vectors for Portable {
     #[inline(always)]
     fn add(self, a: Lanes, b: Lanes) -> Lanes {
         std::array::from_fn(|lane| a[lane] + b[lane])
+    }
+
+    #[inline(always)]
+    fn sub(self, a: Lanes, b: Lanes) -> Lanes {
+        std::array::from_fn(|lane| a[lane] - b[lane])
+    }
+
+    #[inline(always)]
+    fn shifted(self, before: Lanes, a: Lanes) -> Lanes {
+        std::array::from_fn(|lane| if lane == 0 { before[LANES - 1] } else { a[lane - 1] })
     }
 
     #[inline(always)]
@@ -154,6 +167,17 @@ mod avx2 {
         }
 
         #[inline(always)]
+        fn sub(self, a: Lanes, b: Lanes) -> Lanes {
+            cast(self.avx._mm256_sub_ps(cast(a), cast(b)))
+        }
+
+        #[inline(always)]
+        fn shifted(self, before: Lanes, a: Lanes) -> Lanes {
+            let halves = self.avx._mm256_permute2f128_ps::<0x21>(cast(before), cast(a));
+            cast(self.avx2._mm256_alignr_epi8::<12>(cast(a), cast(halves)))
+        }
+
+        #[inline(always)]
         fn mul(self, a: Lanes, b: Lanes) -> Lanes {
             cast(self.avx._mm256_mul_ps(cast(a), cast(b)))
         }
@@ -193,9 +217,9 @@ macro_rules! vectorized {
                     || $body,
                 );
             }
-            let $simd = super::lanes::Portable;
+            let $simd = $crate::simd::Portable;
             $body
         }
     };
 }
-pub(super) use vectorized;
+pub(crate) use vectorized;
