@@ -6,6 +6,7 @@ mod background;
 pub mod figures;
 #[doc(hidden)]
 pub mod folder;
+mod nifti;
 #[doc(hidden)]
 pub mod npy;
 #[cfg(feature = "pictures")]
@@ -19,6 +20,7 @@ pub(crate) mod write;
 
 #[doc(hidden)]
 pub use background::with_background;
+pub use nifti::{WorldFrame, write_nifti};
 #[cfg(feature = "pictures")]
 #[doc(inline)]
 pub use pictures::{Panel, write_figure};

@@ -2,6 +2,7 @@
 
 mod arrays;
 mod limits;
+mod nifti;
 mod points;
 mod properties;
 mod rsf;

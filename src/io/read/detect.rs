@@ -2,7 +2,7 @@
 
 use super::sample::{Real, Stated};
 use super::source::Source;
-use super::{Contents, ReadOptions, npy, raw, rsf, segy, su, table, text};
+use super::{Contents, ReadOptions, nifti, npy, raw, rsf, segy, su, table, text};
 use crate::error::{Result, refuse};
 
 /// Formats that are not read: where the signature lies, the signature, the name and the remedy.
@@ -41,6 +41,9 @@ pub(super) fn read<T: Real>(source: &mut Source, options: &ReadOptions) -> Resul
     if source.peek(npy::MAGIC.len())? == npy::MAGIC {
         return npy::read(source, options);
     }
+    if let Some(header) = nifti::find(source)? {
+        return nifti::read(source, &header, options);
+    }
     if let Some(history) = rsf::History::find(source)? {
         return rsf::read(source, &history, stated, options);
     }
@@ -62,7 +65,7 @@ pub(super) fn read<T: Real>(source: &mut Source, options: &ReadOptions) -> Resul
         return raw::read(source, stated, options);
     }
     refuse!(
-        "this is not .npy, SEG-Y, SU, RSF or text, or it is truncated within its header. If it is raw binary ({} \
+        "this is not .npy, SEG-Y, SU, RSF, NIfTI or text, or it is truncated within its header. If it is raw binary ({} \
          32-bit samples), give --shape, slowest index first",
         source.remaining() / 4
     );

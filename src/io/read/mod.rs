@@ -6,6 +6,7 @@ mod dense;
 mod detect;
 mod layout;
 mod names;
+mod nifti;
 mod npy;
 mod points;
 mod raw;
@@ -25,6 +26,7 @@ use std::path::Path;
 
 use ndarray::ArrayD;
 
+use super::nifti::WorldFrame;
 use crate::error::{Error, Result, refuse};
 use crate::model::Model;
 pub use points::{Points, read_points};
@@ -66,6 +68,8 @@ pub struct Samples {
     pub spacing: Option<Vec<f64>>,
     /// The position of sample 0 in metres: the option's, else the file's.
     pub origin: Option<Vec<f64>>,
+    /// Where a NIfTI file's voxels lie in its own coordinates.
+    pub world: Option<WorldFrame>,
     /// What was assumed or looks wrong, with the remedy.
     pub notices: Vec<String>,
     labelled_unit: Option<Unit>,
@@ -101,6 +105,8 @@ pub struct ModelFile {
     pub format: String,
     /// The unit of the file's samples.
     pub unit: Unit,
+    /// Where a NIfTI file's voxels lie in its own coordinates.
+    pub world: Option<WorldFrame>,
     /// What was assumed or looks wrong, with the remedy.
     pub notices: Vec<String>,
 }
@@ -124,6 +130,9 @@ struct Header {
     spacing_doubt: Option<String>,
     origin: Option<Vec<f64>>,
     unit: Option<Unit>,
+    world: Option<WorldFrame>,
+    /// Whether the file says which axis is which, so that the samples need not be searched for signs of a slip.
+    names_axes: bool,
     /// The type of the samples, where headers are known to get it wrong.
     claimed_type: Option<SampleType>,
     /// About lengths and units, which do not affect the stored array.
@@ -138,9 +147,12 @@ pub fn read_samples(path: &Path, options: &ReadOptions) -> Result<Samples> {
         notices.extend(header.spacing_doubt.map(|doubt| format!("{doubt}; give --spacing in metres")));
     }
     let spacing = options.spacing.clone().or(header.spacing);
+    let spacing = spacing.map(|steps| if let [all] = steps[..] { vec![all; values.ndim()] } else { steps });
+    let origin = options.origin.clone().or(header.origin);
     Ok(Samples {
-        spacing: spacing.map(|steps| if let [all] = steps[..] { vec![all; values.ndim()] } else { steps }),
-        origin: options.origin.clone().or(header.origin),
+        world: header.world.map(|world| world.placed(spacing.as_deref(), origin.as_deref())),
+        spacing,
+        origin,
         values,
         format,
         notices: signed(path, notices),
@@ -194,10 +206,11 @@ fn velocity(contents: Contents<f32>, options: &ReadOptions) -> Result<ModelFile>
         notices.extend(unit::notice(unit, header.unit));
     }
     notices.extend(slips::odd_speeds(model.range, unit, header.claimed_type));
-    if options.axes.is_none() {
+    if options.axes.is_none() && !header.names_axes {
         notices.extend(slips::odd_orientation(model.velocity(), &axes));
     }
-    Ok(ModelFile { model, format, unit, notices })
+    let world = header.world.map(|world| world.placed(Some(&model.spacing()), Some(&model.origin())));
+    Ok(ModelFile { model, format, unit, world, notices })
 }
 
 fn read<T: Real>(path: &Path, options: &ReadOptions) -> Result<Contents<T>> {

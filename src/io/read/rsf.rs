@@ -177,14 +177,8 @@ impl History {
             notices.push(format!("the header's spacing is taken as {spacing:?} m; if it means km, give --spacing"));
         }
         let unit = self.get("unit").and_then(|label| label.to_lowercase().replace('^', "").parse().ok());
-        Header {
-            spacing: doubt.is_none().then_some(spacing),
-            spacing_doubt: doubt,
-            origin,
-            unit,
-            claimed_type: None,
-            notices,
-        }
+        let spacing = doubt.is_none().then_some(spacing);
+        Header { spacing, spacing_doubt: doubt, origin, unit, notices, ..Header::default() }
     }
 }
 

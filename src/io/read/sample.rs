@@ -130,6 +130,8 @@ impl SampleType {
             Kind::Float(8) => vectorised(bytes, order, values, f64::from_le_bytes),
             Kind::Float(2) => each(bytes, order, values, |word| half::f16::from_le_bytes(word).into()),
             Kind::Float(_) => each(bytes, order, values, |word| long_double(u128::from_le_bytes(word))),
+            Kind::Signed(1) => each(bytes, order, values, |word| i8::from_le_bytes(word).into()),
+            Kind::Unsigned(1) => each(bytes, order, values, |word| u8::from_le_bytes(word).into()),
             Kind::Signed(2) => each(bytes, order, values, |word| i16::from_le_bytes(word).into()),
             Kind::Signed(4) => each(bytes, order, values, |word| i32::from_le_bytes(word).into()),
             Kind::Unsigned(2) => each(bytes, order, values, |word| u16::from_le_bytes(word).into()),

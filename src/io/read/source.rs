@@ -144,7 +144,8 @@ impl Source {
     }
 
     pub fn skip(&mut self, count: usize) -> Result<()> {
-        self.read_exact(&mut vec![0; count])
+        let mut buffer = vec![0; count.min(CHUNK)];
+        (0..count).step_by(CHUNK).try_for_each(|done| self.read_exact(&mut buffer[..CHUNK.min(count - done)]))
     }
 
     /// Fills a large `buffer`; from a plain file, with all threads.

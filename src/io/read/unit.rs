@@ -163,6 +163,11 @@ pub(super) fn metres_in(word: &str) -> Option<f64> {
     }
 }
 
+/// The nearest number of so many decimal `digits`: a spacing of 0.1 that was stored in 32 bits is 0.1 again.
+pub(super) fn rounded(value: f64, digits: usize) -> f64 {
+    format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
+}
+
 /// A number to four digits.
 pub(super) fn brief(value: f64) -> String {
     let rounded = format!("{value:.3e}");

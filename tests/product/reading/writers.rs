@@ -103,6 +103,28 @@ pub fn rsf(values: &ArrayD<f32>, entries: &str, descr: &str) -> Vec<u8> {
     [header.as_bytes(), b"\x0c\x0c\x04", &encoded(values.view(), descr)].concat()
 }
 
+/// NIfTI of `version` 1 or 2, with voxels of 0.5 × 0.25 × 2 mm. `fields` are set last: offset from 0, type and values.
+pub fn nifti(values: &ArrayD<f32>, descr: &str, version: usize, fields: &[(usize, &str, &[f32])]) -> Vec<u8> {
+    let types = [("u1", 2.0), ("i2", 4.0), ("i4", 8.0), ("f4", 16.0), ("f8", 64.0), ("u2", 512.0)];
+    let datatype = [types.iter().find(|(name, _)| *name == &descr[1..]).unwrap().1];
+    let dim = Vec::from_iter([values.ndim()].iter().chain(values.shape()).map(|&length| length as f32));
+    let pixdim = [1.0, 0.5, 0.25, 2.0];
+    let (mut header, usual): (_, [(usize, &str, &[f32]); 6]) = if version == 1 {
+        let header = [&[0; 344][..], b"n+1\0", &[0; 4]].concat();
+        let (size, start) = ((0, "i4", &[348.0][..]), (108, "f4", &[352.0][..]));
+        (header, [size, (40, "i2", &dim), (70, "i2", &datatype), (76, "f4", &pixdim), start, (123, "i1", &[2.0])])
+    } else {
+        let header = [&b"....n+2\0\r\n\x1a\n"[..], &[0; 532]].concat();
+        let (size, start) = ((0, "i4", &[540.0][..]), (168, "i8", &[544.0][..]));
+        (header, [size, (16, "i8", &dim), (12, "i2", &datatype), (104, "f8", &pixdim), start, (500, "i4", &[2.0])])
+    };
+    for &(at, kind, entries) in usual.iter().chain(fields) {
+        let bytes = encoded(eikohelm::ndarray::aview1(entries).into_dyn(), &format!("{}{kind}", &descr[..1]));
+        header[at..at + bytes.len()].copy_from_slice(&bytes);
+    }
+    [header, encoded(values.t(), descr)].concat()
+}
+
 /// A row for each depth.
 pub fn table(values: &ArrayD<f32>, separator: &str) -> String {
     let row = |row: eikohelm::ndarray::ArrayView1<'_, f32>| {
