@@ -1,5 +1,6 @@
 """A real Dask cluster on loopback gives the local answers."""
 
+import asyncio
 import os
 import time
 from collections.abc import Iterator
@@ -8,11 +9,17 @@ from typing import Any
 
 import numpy as np
 import pytest
+from dask.sizeof import sizeof
 from distributed import Client, WorkerPlugin
-from media import SPACING, SURVEY, difference, layers
+from media import SPACING, SURVEY, difference, layers, noise
+from test_output import forget
+from test_shots import RECEIVERS, SOURCES, assert_close
 
 import eikohelm
-from eikohelm._tasks import parts
+from eikohelm._cluster import Cluster
+from eikohelm._medium import Medium
+from eikohelm._shots import Survey
+from eikohelm._tasks import Inputs, Sum, parts
 
 MANY = SURVEY | {"frequencies": [3, 4, 5, 6, 7, 8], "density": layers() ** 0.5, "quality": 60, "origin": (-10, -5)}
 
@@ -42,6 +49,38 @@ def test_wavefields_and_report_are_the_local_ones(client: Client) -> None:
         return report.keys(), report["wavefield"], report["backend"], solves
 
     assert essence(spread.report) == essence(local.report)
+
+
+def test_shots_and_a_background_resume_a_folder(client: Client, tmp_path: Path) -> None:
+    survey = {"frequencies": [4, 6], "sources": SOURCES, "amplitudes": noise(2, (2, 3)), "receivers": RECEIVERS}
+    survey |= {"background": 1700, "wavefield": True, "no_pictures": True}
+    local = eikohelm.solve(layers(), SPACING, **survey, output=tmp_path)
+    forget(tmp_path, 0, 3)
+    resumed = eikohelm.solve(layers(), SPACING, **survey, output=tmp_path, client=client)
+    assert [one["reused"] for one in resumed.report["solves"]] == [False, True, True, False]
+    for spread in resumed, eikohelm.solve(layers(), SPACING, **survey, client=client):
+        assert_close(spread.receivers, local.receivers, 1e-4)
+        assert difference(spread.wavefield, local.wavefield) < 1e-4
+
+
+def test_waiting_for_a_slow_task_leaves_nothing_behind(client: Client) -> None:
+    async def coroutines() -> int:
+        return len(asyncio.all_tasks())
+
+    def slowly(seconds: float, part: str) -> str:
+        time.sleep(seconds)
+        return part
+
+    counts: list[int] = []
+    with Cluster(client, 2.0) as cluster:
+        assert cluster.sum(slowly, lambda _: ["a"], lambda _: counts.append(client.sync(coroutines))) == "a"
+    assert counts[-1] < counts[0] + 4
+
+
+def test_dask_knows_what_inputs_and_sums_weigh() -> None:
+    model = Medium(layers(), SPACING, {"density": 1, "background": 1700}).model
+    assert sizeof(Inputs(model, Survey.of(5, (0, 0), np.zeros((1000, 2))), {})) > 4 * 4 * layers().size + 16_000
+    assert sizeof(Sum(0, layers(), frozenset())) > layers().nbytes
 
 
 def test_one_gradient_after_another_leaves_the_scheduler_without_errors(client: Client) -> None:

@@ -6,8 +6,10 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -51,6 +53,45 @@ def test_progress_shows_on_a_terminal_and_ctrl_c_leaves_a_working_interpreter() 
             shown += os.read(screen, 4096)
         child.send_signal(signal.SIGINT)
         assert child.communicate(timeout=120)[0].strip() == "0.5"
+
+
+# The signal comes once a solve is in the journal. The second call meets the first one's folder unlocked.
+INTERRUPTED_TWICE = """
+import os, pathlib, signal, sys, threading, time, numpy, eikohelm
+signal.signal(signal.SIGINT, signal.default_int_handler)
+journal = pathlib.Path(sys.argv[1], "eikohelm.journal")
+results = lambda: [line for line in journal.read_text().splitlines() if '"result"' in line] if journal.exists() else []
+def interrupt_after(count):
+    while len(results()) <= count:
+        time.sleep(0.01)
+    os.kill(os.getpid(), signal.SIGINT)
+sources = numpy.random.default_rng(0).uniform(0, 800, (50_000, 2))
+for _ in range(2):
+    threading.Thread(target=interrupt_after, args=[len(results())], daemon=True).start()
+    try:
+        eikohelm.solve(numpy.full((41, 41), 1500), 20, frequencies=12, sources=sources, receivers=(400, 400),
+                       scheme="compact", method="multigrid", backend="cpu", threads=1, output=sys.argv[1])
+    except KeyboardInterrupt:
+        print(len(results()), len({line.split(",")[0] for line in results()}))
+"""
+
+
+def test_ctrl_c_keeps_finished_shots_and_frees_the_folder(tmp_path: Path) -> None:
+    said = subprocess.check_output([sys.executable, "-c", INTERRUPTED_TWICE, tmp_path], text=True, timeout=120)
+    first, _, lines, different = map(int, said.split())
+    assert 0 < first < lines == different < 50_000
+
+
+def test_ctrl_c_ends_the_wheels_command(tmp_path: Path) -> None:
+    flags = "solve gallery:wedge --shape 65,65 --frequency 5:0.001:20 --method multigrid --backend cpu --output out"
+    journal = tmp_path / "out/eikohelm.journal"
+    command = [sys.executable, "-m", "eikohelm", *flags.split()]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as child:
+        while child.poll() is None and not (journal.exists() and '"result"' in journal.read_text()):
+            time.sleep(0.01)
+        child.send_signal(signal.SIGINT)
+        assert "reuses what is finished" in child.communicate(timeout=120)[1]
+    assert child.returncode == 1
 
 
 def test_nothing_is_printed_without_a_terminal(capfd: pytest.CaptureFixture[str]) -> None:

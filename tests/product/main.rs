@@ -9,4 +9,5 @@ mod exact;
 mod paper;
 mod program;
 mod reading;
+mod shots;
 mod surveys;
