@@ -1,4 +1,4 @@
-# Sourced by the scripts beside it: goes to the project's root, and activates a Python environment under target/.
+# Sourced by the scripts beside it: goes to the project's root, and makes sure of the tools that all of them need.
 
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
@@ -26,19 +26,23 @@ install_packages() {
 has cargo || fail "Rust is missing; install it from https://rustup.rs and run this again"
 has cc || install_packages "a linker" gcc libc6-dev
 
-python=${PYTHON:-python3}
-"$python" -c 'import ensurepip' 2>/dev/null || install_packages "Python with venv" python3 python3-venv
-"$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
-  fail "$python is older than 3.11; name a newer one, as in PYTHON=python3.12 $0"
-
 mkdir -p "${CARGO_TARGET_DIR:=target}"
 CARGO_TARGET_DIR=$(cd "$CARGO_TARGET_DIR" && pwd)
-export CARGO_TARGET_DIR VIRTUAL_ENV=$CARGO_TARGET_DIR/python
-if ! cmp -s pyproject.toml "$VIRTUAL_ENV/pyproject.toml" || [[ ! -x $VIRTUAL_ENV/bin/python ]]; then
-  echo "setting up $VIRTUAL_ENV" >&2
-  "$python" -m venv --clear "$VIRTUAL_ENV"
-  "$VIRTUAL_ENV/bin/python" -m pip install --quiet 'pip>=25.1'
-  "$VIRTUAL_ENV/bin/python" -m pip install --quiet --group test --group lint
-  cp pyproject.toml "$VIRTUAL_ENV"
-fi
-export PATH=$VIRTUAL_ENV/bin:$PATH PYO3_PYTHON=$VIRTUAL_ENV/bin/python
+export CARGO_TARGET_DIR
+
+# Activates a Python environment under target/, and sets it up first if need be.
+activate_python() {
+  local python=${PYTHON:-python3}
+  "$python" -c 'import ensurepip' 2>/dev/null || install_packages "Python with venv" python3 python3-venv
+  "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
+    fail "$python is older than 3.11; name a newer one, as in PYTHON=python3.12 $0"
+  export VIRTUAL_ENV=$CARGO_TARGET_DIR/python
+  if ! cmp -s pyproject.toml "$VIRTUAL_ENV/pyproject.toml" || [[ ! -x $VIRTUAL_ENV/bin/python ]]; then
+    echo "setting up $VIRTUAL_ENV" >&2
+    "$python" -m venv --clear "$VIRTUAL_ENV"
+    "$VIRTUAL_ENV/bin/python" -m pip install --quiet 'pip>=25.1'
+    "$VIRTUAL_ENV/bin/python" -m pip install --quiet --group test --group lint
+    cp pyproject.toml "$VIRTUAL_ENV"
+  fi
+  export PATH=$VIRTUAL_ENV/bin:$PATH PYO3_PYTHON=$VIRTUAL_ENV/bin/python
+}

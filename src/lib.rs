@@ -4,6 +4,8 @@
 //! −ρ ∇·(∇u / ρ) − ω² (1 − i/Q) u / v² = δ(x − source)        ω = 2πf, time factor e^{+iωt}
 //! ```
 #![warn(missing_docs)]
+// What only the command line uses is dead without it. The default build finds all that is truly dead.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 mod acquisition;
 mod backend;

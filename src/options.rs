@@ -6,10 +6,15 @@ use serde::{Deserialize, Serialize};
 macro_rules! choice {
     ($(#[$doc:meta])* $name:ident, $flag:literal { $($(#[$meta:meta])* $variant:ident = $word:literal,)* }) => {
         $(#[$doc])*
-        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+        #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
         #[non_exhaustive]
         pub enum $name {
-            $($(#[$meta])* #[serde(rename = $word)] #[value(name = $word)] $variant,)*
+            $($(#[$meta])* #[serde(rename = $word)] #[cfg_attr(feature = "cli", value(name = $word))] $variant,)*
+        }
+
+        impl $name {
+            pub(crate) const ALL: &[Self] = &[$(Self::$variant),*];
         }
 
         impl std::fmt::Display for $name {
@@ -24,7 +29,7 @@ macro_rules! choice {
             fn from_str(word: &str) -> crate::Result<Self> {
                 match word {
                     $($word => Ok(Self::$variant),)*
-                    _ => crate::error::refuse!("{} is \"{word}\"; choose from {}", $flag, [$($word),*].join(", ")),
+                    _ => crate::error::refuse!("{} is \"{word}\"; choose from {}", $flag, crate::text::joined(Self::ALL, ", ")),
                 }
             }
         }

@@ -83,7 +83,7 @@ def test_ctrl_c_keeps_finished_shots_and_frees_the_folder(tmp_path: Path) -> Non
 
 
 def test_ctrl_c_ends_the_wheels_command(tmp_path: Path) -> None:
-    flags = "solve gallery:wedge --shape 65,65 --frequency 5:0.001:20 --method multigrid --backend cpu --output out"
+    flags = "solve gallery:wedge --shape 65,65 --frequency 5:0.05:20 --method multigrid --backend cpu --output out"
     journal = tmp_path / "out/eikohelm.journal"
     command = [sys.executable, "-m", "eikohelm", *flags.split()]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as child:

@@ -6,7 +6,7 @@ use serde_json::Value;
 use xxhash_rust::xxh3::{Xxh3Default, xxh3_64};
 
 use crate::ndarray::ArrayViewD;
-use crate::{Model, Options, Quality, Shot, Survey};
+use crate::{Attenuation, Model, Options, Quality, Shot, Survey};
 
 /// Options that decide how a solve is run, but not the answer that it converges to.
 const INCIDENTAL: [&str; 4] = ["backend", "max_cycles", "memory", "threads"];
@@ -83,6 +83,13 @@ fn add_model(hasher: &mut Xxh3Default, model: &Model) {
         None => {}
         Some(Quality::Uniform(quality)) => add_numbers(hasher, "uniform quality", &[f64::from(*quality)]),
         Some(Quality::Samples(samples)) => add_samples(hasher, "quality", samples.view()),
+    }
+    if let Some((attenuation, power)) = model.attenuation() {
+        match attenuation {
+            Attenuation::Uniform(value) => add_numbers(hasher, "uniform attenuation", &[f64::from(*value)]),
+            Attenuation::Samples(samples) => add_samples(hasher, "attenuation", samples.view()),
+        }
+        add_numbers(hasher, "power", &[power]);
     }
     if let Some(background) = model.background() {
         hasher.update(b"background");

@@ -126,8 +126,7 @@ pub(super) fn infer(range: [f64; 2], labelled: Option<Unit>) -> Result<Unit> {
     if Unit::KilometresPerSecond.is_plausible(range) && high > 1.0 {
         return Ok(Unit::KilometresPerSecond);
     }
-    let units = <Unit as clap::ValueEnum>::value_variants();
-    let fitting: Vec<String> = units.iter().filter(|unit| unit.is_plausible(range)).map(Unit::to_string).collect();
+    let fitting: Vec<String> = Unit::ALL.iter().filter(|unit| unit.is_plausible(range)).map(Unit::to_string).collect();
     let advice = match &fitting[..] {
         [] => "give --unit m/s if they really are that slow".into(),
         _ => format!("they may be slownesses. Give --unit: {} would fit", fitting.join(" or ")),
