@@ -15,6 +15,7 @@ pub mod cli;
 mod eikonal;
 mod error;
 mod frequency;
+mod gallery;
 mod grid;
 pub mod io;
 #[doc(hidden)]
@@ -35,7 +36,9 @@ pub use acquisition::{Element, Shot, Survey, Transducer};
 pub use backend::GpuCounts;
 pub use backend::gpu::{Benchmark, DeviceInfo, bench, devices};
 pub use error::{Error, Result};
-pub use model::{Attenuation, GALLERY, Gallery, Model, Quality, gallery};
+pub use gallery::{GALLERY, Gallery, gallery};
+pub use model::materials::{Material, Materials};
+pub use model::{Attenuation, Model, Quality};
 pub use ndarray;
 pub use num_complex::{Complex32, Complex64};
 pub use options::{AdrForm, Backend, Cycle, Method, Options, Order, Scheme, Smoother, Top};

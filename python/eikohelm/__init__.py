@@ -13,7 +13,7 @@ command line's flags: `--max-cycles` is `max_cycles=`.
 
 from ._devices import Device, devices
 from ._files import Gallery, Samples, Shots, gallery, read_model, read_points, read_samples, read_shots
-from ._native import VERSION, ConvergenceError
+from ._native import VERSION, ConvergenceError, WorldFrame
 from ._results import Solution, Stored, load
 from ._solver import Solver
 from ._survey import misfit_gradient, solve, traveltime
@@ -30,6 +30,7 @@ __all__ = [
     "Solution",
     "Solver",
     "Stored",
+    "WorldFrame",
     "devices",
     "gallery",
     "load",

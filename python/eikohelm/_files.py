@@ -32,6 +32,8 @@ class Samples:
     """In metres along each axis, if the file states it beyond doubt."""
     origin: NDArray[np.float64] | None
     """The position of sample 0 in metres, if the file states it."""
+    world: _native.WorldFrame | None = None
+    """A NIfTI file's own coordinates, for `solve(world=…)`."""
 
 
 class Shots(NamedTuple):
@@ -86,9 +88,12 @@ def read_samples(
     memory: float | str | None = None,
 ) -> Samples:
     """Reads any array on a model's grid as it is stored, such as a density or Q. The arguments are `read_model`'s."""
-    values, spacing, origin, notices = _native.read_samples(path, _flags(None, shape, axes, None, sample_type, memory))
+    values, spacing, origin, world, notices = _native.read_samples(
+        path, _flags(None, shape, axes, None, sample_type, memory)
+    )
     warn(_apart_from_origin(notices))
-    return Samples(values, *(None if stated is None else np.array(stated) for stated in (spacing, origin)))
+    steps, start = (None if stated is None else np.array(stated) for stated in (spacing, origin))
+    return Samples(values, steps, start, world)
 
 
 def read_points(path: str | PathLike[str], dimension: int) -> NDArray[np.float64]:
@@ -119,7 +124,8 @@ def read_shots(
 def gallery(name: str, shape: ArrayLike | None = None) -> Gallery:
     """A built-in model, on its own samples or on `shape`.
 
-    The names are "wedge", "gaussian", "waveguide", "linear-slowness", "linear" and "linear-3d".
+    The names are "wedge", "gaussian", "waveguide", "linear-slowness", "linear", "linear-3d" and "skull", of which
+    this gives the velocity alone.
     """
     model, source, frequency = _native.gallery(name, None if shape is None else counts("shape", shape))
     return Gallery(model.velocity(), np.array(model.spacing), np.array(source), frequency)

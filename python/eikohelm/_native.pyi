@@ -1,4 +1,4 @@
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import Any, Self, TypeAlias, final
 
@@ -12,6 +12,9 @@ _Points: TypeAlias = list[list[float]]
 _Watch: TypeAlias = Callable[[int, int, float], None]
 _Path: TypeAlias = str | PathLike[str]
 _Output: TypeAlias = tuple[_Path, bool, bool]
+_Table: TypeAlias = _Path | Mapping[str, Any]
+_Regions: TypeAlias = tuple[list[str], NDArray[np.uint16]]
+_Tissue: TypeAlias = tuple[NDArray[np.float32] | None, float | None, _Table | None, _Regions | None, WorldFrame | None]
 
 VERSION: str
 
@@ -19,6 +22,14 @@ class ConvergenceError(RuntimeError):
     frequency: float
     residual: float
     cycles: int
+
+@final
+class WorldFrame:
+    @property
+    def affine(self) -> list[list[float]]: ...
+    def model_point(self, world: Sequence[float]) -> list[float]: ...
+    def model_direction(self, world: Sequence[float]) -> list[float]: ...
+    def world_point(self, model: Sequence[float]) -> list[float]: ...
 
 @final
 class Model:
@@ -32,6 +43,7 @@ class Model:
         density: NDArray[np.float32] | None,
         quality: NDArray[np.float32] | None,
         background: Model | None,
+        tissue: _Tissue | None = None,
     ) -> Self: ...
     def velocity(self) -> NDArray[np.float32]: ...
     @property
@@ -76,11 +88,13 @@ def gallery(name: str, shape: list[int] | None) -> tuple[Model, list[float], flo
 def read_model(path: _Path, flags: dict[str, Any]) -> Model: ...
 def read_samples(
     path: _Path, flags: dict[str, Any]
-) -> tuple[NDArray[np.float32], list[float] | None, list[float] | None, list[str]]: ...
+) -> tuple[NDArray[np.float32], list[float] | None, list[float] | None, WorldFrame | None, list[str]]: ...
 def read_points(path: _Path, dimension: int) -> tuple[list[list[float]], list[str]]: ...
 def read_shots(
     sources: _Path, receivers: _Path | None, group: str, dimension: int
 ) -> tuple[list[_Points], list[list[complex]], list[_Points], _Points, list[str], list[str]]: ...
+def read_transducer(path: _Path, model: Model) -> tuple[str, list[str]]: ...
+def transducer_from_keys(keys: str, model: Model) -> tuple[str, list[str]]: ...
 def plan(model: Model, survey: _Lists, options: str) -> str: ...
 def solve(
     model: Model, survey: _Lists, options: str, first_only: bool, watch: _Watch

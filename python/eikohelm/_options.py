@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._arguments import counts, size
+from ._ultrasound import Described
 
 
 class GridKeywords(TypedDict, total=False):
@@ -18,6 +19,7 @@ class GridKeywords(TypedDict, total=False):
     origin: ArrayLike | None
     unit: Literal["m/s", "km/s", "ft/s", "s/m", "s/km", "s2/m2", "s2/km2"] | None
     axes: str | None
+    materials: Described | None
 
 
 class MarchKeywords(GridKeywords, total=False):
@@ -32,6 +34,9 @@ class Keywords(MarchKeywords, total=False):
 
     density: ArrayLike | None
     quality: ArrayLike | None
+    attenuation: ArrayLike | None
+    power: float | None
+    world: _native.WorldFrame | None
     background: ArrayLike | None
     background_density: ArrayLike | None
     background_quality: ArrayLike | None

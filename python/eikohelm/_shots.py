@@ -22,6 +22,8 @@ class Survey:
     receivers: NDArray[np.float64]
     """Indexed receiver, axis; or shot, receiver, axis."""
     damping: float = 0.0
+    transducers: tuple[str | None, ...] = ()
+    """Each shot's, in JSON, if any shot has one."""
 
     @classmethod
     def of(
@@ -31,10 +33,17 @@ class Survey:
         receivers: ArrayLike | None,
         amplitudes: ArrayLike | None = None,
         damping: float = 0.0,
+        transducers: Sequence[str] = (),
     ) -> Self:
         firing = _points("sources", sources)
         firing = firing if firing.ndim == 3 else firing[:, np.newaxis]
         fires = _real_points("sources", firing)
+        strengths, added = _strengths(amplitudes, fires), (0, len(transducers))
+        of_shots = (*[None] * len(firing), *transducers) if transducers else ()
+        firing, strengths = (
+            np.pad(firing, [added, (0, 0), (0, 0)], constant_values=np.nan),
+            np.pad(strengths, [added, (0, 0)]),
+        )
         recording = _points("receivers", [] if receivers is None else receivers)
         if recording.ndim == 3:
             if len(recording) != len(firing):
@@ -45,7 +54,7 @@ class Survey:
             _real_points("receivers", recording)
         if len(decay := numbers("damping", damping)) != 1:
             raise ValueError(f"damping is {decay}; give one number, in 1/s")
-        return cls(numbers("frequencies", frequencies), firing, _strengths(amplitudes, fires), recording, decay[0])
+        return cls(numbers("frequencies", frequencies), firing, strengths, recording, decay[0], of_shots)
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -60,7 +69,14 @@ class Survey:
         """The survey of these shots alone."""
         rows = list(shots)
         receivers = self.receivers[rows] if self.receivers.ndim == 3 else self.receivers
-        return replace(self, sources=self.sources[rows], amplitudes=self.amplitudes[rows], receivers=receivers)
+        transducers = tuple(self.transducers[row] for row in rows if self.transducers)
+        return replace(
+            self,
+            sources=self.sources[rows],
+            amplitudes=self.amplitudes[rows],
+            receivers=receivers,
+            transducers=transducers,
+        )
 
     def data(self, observed: ArrayLike) -> NDArray[np.complex64]:
         """`observed`, checked as a whole, since a cluster's workers each see only a part. NaN is a dead trace."""

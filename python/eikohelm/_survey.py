@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -16,6 +17,7 @@ from ._medium import Medium
 from ._options import Keywords, MarchKeywords, options
 from ._results import Solution, load
 from ._shots import Survey
+from ._ultrasound import Described, transducers
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -29,9 +31,10 @@ def solve(
     spacing: ArrayLike,
     *,
     frequencies: ArrayLike,
-    sources: ArrayLike,
+    sources: ArrayLike = (),
     receivers: ArrayLike | None = None,
     amplitudes: ArrayLike | None = None,
+    transducer: Described | Sequence[Described] | None = None,
     damping: float = 0.0,
     output: str | PathLike[str] | None = None,
     overwrite: bool = False,
@@ -51,6 +54,8 @@ def solve(
         receivers: One point a row for all shots, or [shot, receiver, axis] with NaN to pad. Without them the result is
             the wavefield.
         amplitudes: The complex strength of each point, [shot, point]; 1 by default.
+        transducer: An ultrasound transducer: the path of its TOML file, or a dictionary of the same keys. A list of
+            them gives a shot each, after those of `sources`. Results are then in pascals.
         damping: γ in 1/s, which makes the angular frequency 2πf − iγ.
         output: A folder like the command line's, which gets each solve as it finishes. If the call is interrupted, the
             same call goes on from there.
@@ -59,8 +64,10 @@ def solve(
         client: Spreads the solves over a Dask cluster.
         progress: Whether to show a progress bar; by default, if standard error is a terminal.
         **keywords: The command line's flags. The main ones are `origin`, `unit` and `axes` of the velocity; `density`,
-            `quality` and `background`, each a number or an array like the velocity; `top` ("absorbing", "rigid" or
-            "free"); `accuracy` (0.02); `verify`; `wavefield`; `backend`; `threads` and `memory`.
+            `quality`, `attenuation` and `background`, each a number or an array like the velocity; `top` ("absorbing",
+            "rigid" or "free"); `accuracy` (0.02); `verify`; `wavefield`; `backend`; `threads` and `memory`. With
+            `materials`, a table's path or its columns, `velocity` holds a scan's labels or Hounsfield units, and
+            `world` takes that scan's frame from `read_samples`.
 
     Raises:
         ValueError: The input is wrong.
@@ -68,10 +75,11 @@ def solve(
         ConvergenceError: A solve did not converge.
     """
     chosen = options(keywords, Keywords.__annotations__)
-    survey = Survey.of(frequencies, sources, receivers, amplitudes, damping)
     model = Medium(velocity, spacing, keywords).model
+    described, notices = transducers(transducer, model)
+    survey = Survey.of(frequencies, sources, receivers, amplitudes, damping, described)
     with Meter(survey.solves, progress) as meter:
-        meter.warn(model.notices)
+        meter.warn(model.notices + notices)
         if output is None:
             data, wavefield, report = _solve_in_memory(model, survey, chosen, client, meter)
         else:

@@ -9,6 +9,7 @@ use pyo3::types::PyComplex;
 
 use crate::convert::{Returned, exception, returned};
 use crate::model::Model;
+use crate::ultrasound::WorldFrame;
 use crate::worker;
 
 /// A dictionary with the fields of [`ReadOptions`].
@@ -40,14 +41,14 @@ pub fn read_model(py: Python<'_>, path: PathBuf, flags: Flags) -> PyResult<Model
     Ok(Model::of(file.model, file.unit, file.notices))
 }
 
-/// Values, spacing, origin and notices.
-type Samples<'py> = (Returned<'py, f32>, Option<Vec<f64>>, Option<Vec<f64>>, Vec<String>);
+/// Values, spacing, origin, world frame and notices.
+type Samples<'py> = (Returned<'py, f32>, Option<Vec<f64>>, Option<Vec<f64>>, Option<WorldFrame>, Vec<String>);
 
 #[pyfunction]
 pub fn read_samples(py: Python<'_>, path: PathBuf, flags: Flags) -> PyResult<Samples<'_>> {
     let options = flags.options(py)?;
     let samples = worker::run(py, None, None, move |_| io::read_samples(&path, &options))?;
-    Ok((returned(py, samples.values), samples.spacing, samples.origin, samples.notices))
+    Ok((returned(py, samples.values), samples.spacing, samples.origin, samples.world.map(WorldFrame), samples.notices))
 }
 
 /// Points and notices.

@@ -10,6 +10,7 @@ mod keywords;
 mod model;
 mod solver;
 mod survey;
+mod ultrasound;
 mod worker;
 
 #[pyo3::pymodule]
@@ -32,6 +33,8 @@ mod _native {
     use crate::solver::{Solver, devices};
     #[pymodule_export]
     use crate::survey::{misfit_gradient, plan, solve, traveltime};
+    #[pymodule_export]
+    use crate::ultrasound::{WorldFrame, read_transducer, transducer_from_keys};
 
     #[pymodule_init]
     fn init(module: &Bound<'_, PyModule>) -> PyResult<()> {

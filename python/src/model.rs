@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use eikohelm::Quality;
-use eikohelm::io::{ReadOptions, Unit, model_from_samples, with_background};
-use numpy::{PyReadonlyArrayDyn, ToPyArray};
+use eikohelm::io::{self, ReadOptions, Unit, model_from_samples, model_from_scan, with_background};
+use eikohelm::{Attenuation, Quality};
+use numpy::{PyReadonlyArray1, PyReadonlyArrayDyn, ToPyArray};
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 
 use crate::convert::{Returned, owned};
+use crate::ultrasound::{Table, WorldFrame};
 use crate::worker;
 
 #[pyclass(frozen, module = "eikohelm._native")]
@@ -19,11 +20,26 @@ pub struct Model {
     unit: String,
     #[pyo3(get)]
     pub notices: Vec<String>,
+    /// A NIfTI scan's own coordinates. Only the client of a cluster needs them, so they are not pickled.
+    pub world: Option<io::WorldFrame>,
 }
+
+/// What ultrasound adds to a model's arguments.
+#[derive(Default, FromPyObject)]
+struct Tissue<'py>(
+    /// The attenuation, which is uniform if it has no axes, and its power.
+    Option<PyReadonlyArrayDyn<'py, f32>>,
+    Option<f64>,
+    /// The table that turns the samples into a medium.
+    Option<Table>,
+    /// The named materials of a model that was pickled.
+    Option<(Vec<String>, PyReadonlyArray1<'py, u16>)>,
+    Option<Bound<'py, WorldFrame>>,
+);
 
 impl Model {
     pub fn of(medium: eikohelm::Model, unit: Unit, notices: Vec<String>) -> Self {
-        Model { medium: Arc::new(medium), unit: unit.to_string(), notices }
+        Model { medium: Arc::new(medium), unit: unit.to_string(), notices, world: None }
     }
 }
 
@@ -32,6 +48,7 @@ impl Model {
     /// Arrays are indexed x, (y,) z. Stating `axes` only says that the caller is sure of that. A `quality` without
     /// axes is uniform.
     #[new]
+    #[pyo3(signature = (samples, spacing, origin, unit, axes, density, quality, background, tissue=None))]
     #[expect(clippy::too_many_arguments, reason = "they are what pickling passes")]
     fn new(
         samples: PyReadonlyArrayDyn<'_, f32>,
@@ -42,7 +59,11 @@ impl Model {
         density: Option<PyReadonlyArrayDyn<'_, f32>>,
         quality: Option<PyReadonlyArrayDyn<'_, f32>>,
         background: Option<&Model>,
+        tissue: Option<Tissue<'_>>,
     ) -> PyResult<Self> {
+        let Tissue(attenuation, power, table, regions, world) = tissue.unwrap_or_default();
+        let regions = regions.map(|(names, indices)| (names, indices.as_array().to_vec()));
+        let (attenuation, world) = (attenuation.as_ref().map(owned), world.map(|world| world.get().0.clone()));
         let py = samples.py();
         let (samples, density, quality) = (owned(&samples), density.as_ref().map(owned), quality.as_ref().map(owned));
         let background = background.map(|model| (model.medium.clone(), model.notices.clone()));
@@ -50,8 +71,26 @@ impl Model {
             let mut options = ReadOptions::default();
             (options.spacing, options.origin, options.axes) = (Some(spacing), origin, axes);
             options.unit = unit.as_deref().map(str::parse).transpose()?;
-            let read = model_from_samples(samples, &options)?;
-            let (mut medium, mut notices) = (read.model, read.notices);
+            let (read, mut notices) = match table.map(Table::read).transpose()? {
+                Some((table, notices)) => (model_from_scan(samples, &options, &table, power.unwrap_or(1.0))?, notices),
+                None => (model_from_samples(samples, &options)?, Vec::new()),
+            };
+            let mut medium = read.model;
+            notices.extend(read.notices);
+            io::check_additions(
+                &medium,
+                [density.is_some(), attenuation.is_some(), quality.is_some()],
+                power.is_some(),
+            )?;
+            if let Some(attenuation) = attenuation {
+                let uniform = attenuation.first().copied().filter(|_| attenuation.ndim() == 0);
+                let attenuation = uniform.map_or(Attenuation::Samples(attenuation), Attenuation::Uniform);
+                medium = medium.with_attenuation(attenuation, power.unwrap_or(1.0))?;
+            }
+            if let Some((names, indices)) = regions {
+                medium = medium.with_named_regions(names, &indices)?;
+            }
+            world.iter().try_for_each(|world| world.check(&medium))?;
             if let Some(density) = density {
                 medium = medium.with_density(density)?;
             }
@@ -64,7 +103,7 @@ impl Model {
                 (medium, notice) = with_background(medium, Arc::unwrap_or_clone(background))?;
                 notices.extend(its_notices.iter().map(|notice| format!("background: {notice}")).chain(notice));
             }
-            Ok(Model::of(medium, read.unit, notices))
+            Ok(Model { world, ..Model::of(medium, read.unit, notices) })
         })
     }
 
@@ -92,13 +131,22 @@ impl Model {
             other => unreachable!("`new` does not make {other:?}"),
         });
         let background = self.medium.background().map(|model| Model::of(model.clone(), Unit::default(), Vec::new()));
-        (self.velocity(py), self.spacing(), self.origin(), "m/s", py.None(), density, quality, background)
+        let attenuation = self.medium.attenuation().map(|(attenuation, power)| match attenuation {
+            Attenuation::Uniform(uniform) => (eikohelm::ndarray::arr0(*uniform).into_dyn().to_pyarray(py), power),
+            Attenuation::Samples(samples) => (samples.to_pyarray(py), power),
+            other => unreachable!("`new` does not make {other:?}"),
+        });
+        let regions = self.medium.named_regions().map(|(names, indices)| (names, indices.to_pyarray(py)));
+        let (attenuation, power) = attenuation.unzip();
+        let tissue = (attenuation, power, py.None(), regions, py.None());
+        (self.velocity(py), self.spacing(), self.origin(), "m/s", py.None(), density, quality, background, tissue)
             .into_pyobject(py)
     }
 
     fn __sizeof__(&self) -> usize {
         let bytes = |model: &eikohelm::Model| {
-            let has_samples = matches!(model.quality(), Some(Quality::Samples(_)));
+            let has_samples = matches!(model.quality(), Some(Quality::Samples(_)))
+                || matches!(model.attenuation(), Some((Attenuation::Samples(_), _)));
             size_of::<f32>()
                 * model.velocity().len()
                 * (1 + usize::from(model.density().is_some()) + usize::from(has_samples))

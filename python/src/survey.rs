@@ -1,7 +1,7 @@
 //! Calls that take a whole survey.
 
 use eikohelm::ndarray::{ArrayViewD, Axis, Ix3};
-use eikohelm::{Complex32, Complex64, Error, Job, Shot, Survey};
+use eikohelm::{Complex32, Complex64, Error, Job, Shot, Survey, Transducer};
 use numpy::{PyReadonlyArray2, PyReadonlyArray3, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
 use rayon::prelude::*;
@@ -27,10 +27,13 @@ struct Arrays<'py> {
     amplitudes: PyReadonlyArray2<'py, Complex64>,
     receivers: PyReadonlyArrayDyn<'py, f64>,
     damping: f64,
+    transducers: Vec<Option<String>>,
 }
 
 fn survey(given: &Bound<'_, PyAny>) -> PyResult<Survey> {
-    let Arrays { frequencies, sources, amplitudes, receivers, damping } = given.extract()?;
+    let Arrays { frequencies, sources, amplitudes, receivers, damping, transducers } = given.extract()?;
+    let transducers = transducers.iter().map(|given| given.as_deref().map(convert::parsed).transpose());
+    let transducers: Vec<Option<Transducer>> = transducers.collect::<PyResult<_>>()?;
     let (sources, amplitudes, receivers) = (sources.as_array(), amplitudes.as_array(), receivers.as_array());
     let rows = |points: ArrayViewD<f64>| Vec::from_iter(points.outer_iter().map(|row| row.iter().copied().collect()));
     let has_own_receivers = receivers.ndim() == 3;
@@ -38,10 +41,12 @@ fn survey(given: &Bound<'_, PyAny>) -> PyResult<Survey> {
         let firing =
             rows(sources.index_axis(Axis(0), index).into_dyn()).into_iter().zip(amplitudes.row(index).to_vec());
         let (points, strengths) = firing.filter(|(point, _): &(Vec<f64>, _)| !point.iter().all(|x| x.is_nan())).unzip();
-        let shot = Shot::array(points, strengths);
+        let mut shot = Shot::array(points, strengths);
+        shot.transducer = transducers.get(index).cloned().flatten();
         if has_own_receivers { shot.with_receivers(rows(receivers.index_axis(Axis(0), index))) } else { shot }
     };
-    let mut survey = if has_own_receivers || sources.dim().1 > 1 || amplitudes.iter().any(|&a| a != Complex64::ONE) {
+    let are_points = transducers.is_empty() && sources.dim().1 <= 1 && amplitudes.iter().all(|&a| a == Complex64::ONE);
+    let mut survey = if has_own_receivers || !are_points {
         Survey::of_shots(frequencies, (0..sources.dim().0).map(shot).collect())
     } else {
         Survey::new(frequencies, rows(sources.into_dyn()), Vec::new())

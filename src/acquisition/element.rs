@@ -148,7 +148,7 @@ impl Element {
 pub(crate) struct Placed<'a> {
     element: &'a Element,
     dimension: usize,
-    centre: Point,
+    pub centre: Point,
     axes: [Point; 3],
 }
 
@@ -193,29 +193,39 @@ impl Placed<'_> {
         }
     }
 
-    /// Lines on the surface that show its shape: its edges, and a round element's profile in four directions.
-    pub fn outline(&self) -> Vec<Vec<Point>> {
-        const STEPS: usize = 48;
-        let shares = || (0..=STEPS).map(|step| step as f64 / STEPS as f64);
+    /// The lines that bound it. In 2D each runs from one of its ends to the other.
+    pub fn edges(&self) -> Vec<Vec<Point>> {
+        let steps = if self.dimension == 2 { 1 } else { 96 };
         match self.element.surface {
             Surface::Round { diameter, radius } => {
-                let [inner, outer] = [self.element.hole, diameter].map(|chord| arc(chord, radius));
-                let at = |arc: f64, turns: f64| {
-                    let ((out, up), (sin, cos)) = (profile(arc, radius), (TAU * turns).sin_cos());
-                    self.point([out * cos, if self.dimension == 2 { 0.0 } else { out * sin }, up])
+                let rim = |chord: f64| {
+                    let (out, up) = profile(arc(chord, radius), radius);
+                    let angles = (0..=steps).map(|step| TAU * f64::from(step) / f64::from(steps.max(2)));
+                    angles.map(|angle| self.point([out * angle.cos(), out * angle.sin(), up])).collect()
                 };
-                let rib = |turns: f64| shares().map(|share| at(inner + share * (outer - inner), turns)).collect();
-                let rim = |arc: f64| shares().map(|turns| at(arc, turns)).collect();
-                match self.dimension {
-                    2 => vec![rib(0.0), rib(0.5)],
-                    _ => vec![rib(0.0), rib(0.25), rib(0.5), rib(0.75), rim(inner), rim(outer)],
-                }
+                [self.element.hole, diameter].into_iter().filter(|&chord| chord > 0.0).map(rim).collect()
             }
             Surface::Rectangle { size, .. } => {
                 let (x, y) = (size[0] / 2.0, if self.dimension == 2 { 0.0 } else { size[1] / 2.0 });
                 vec![[[-x, -y], [x, -y], [x, y], [-x, y], [-x, -y]].map(|[x, y]| self.point([x, y, 0.0])).into()]
             }
         }
+    }
+
+    /// The points of it that reach furthest either way along each axis, among others.
+    pub fn extremes(&self) -> Vec<Point> {
+        let Surface::Round { diameter, radius: Some(radius) } = self.element.surface else {
+            return self.edges().concat();
+        };
+        // Away from its edges a bowl reaches furthest where the axis through its centre of curvature meets it.
+        let (middle, span) =
+            (self.point([0.0, 0.0, radius]), [self.element.hole, diameter].map(|d| arc(d, Some(radius))));
+        let poles = (0..3).flat_map(|axis| [(axis, -1.0), (axis, 1.0)]).filter(|&(axis, sign)| {
+            (span[0]..=span[1]).contains(&(radius * (-sign * self.axes[2][axis]).clamp(-1.0, 1.0).acos()))
+        });
+        let at =
+            |(axis, sign): (usize, f64)| [0, 1, 2].map(|a| middle[a] + if a == axis { sign * radius } else { 0.0 });
+        poles.filter(|pole| self.dimension == 3 || pole.0 != 1).map(at).chain(self.edges().concat()).collect()
     }
 
     fn point(&self, own: [f64; 3]) -> Point {

@@ -7,6 +7,7 @@ mod survey;
 mod transducer;
 
 pub use element::Element;
+pub(crate) use element::Placed;
 pub use shot::Shot;
 pub use survey::Survey;
 pub use transducer::Transducer;

@@ -1,11 +1,10 @@
 //! Elements that fire together, as sheets of monopoles (Aubry et al. 2022, J. Acoust. Soc. Am. 152(2), 1003–1019).
 
-use std::f64::consts::TAU;
-
 use num_complex::Complex64;
 
 use super::element::{Element, Placed, coordinates};
 use crate::error::{Error, Result, refuse};
+use crate::frequency::Frequency;
 use crate::grid::{Point, triple};
 use crate::model::Model;
 
@@ -68,7 +67,7 @@ impl Transducer {
             let drive = 2.0 * Complex64::I * Complex64::from_polar(element.pressure, element.phase);
             let monopole = |(point, area): (Point, f64)| {
                 let point = within(model, point).map_err(in_element(index))?;
-                Ok((point, drive * wavenumber(model, point, frequency) * area))
+                Ok((point, drive * model.wavenumber_squared_at(point, Frequency::real(frequency)).sqrt() * area))
             };
             placed.points(gap).into_iter().map(monopole).collect()
         };
@@ -86,7 +85,7 @@ impl Transducer {
         }
         let placed = self.elements.iter().enumerate().map(|(index, element)| {
             let placed = element.placed(model.dimension()).map_err(in_element(index))?;
-            let inside = placed.outline().into_iter().flatten().try_for_each(|point| within(model, point).map(drop));
+            let inside = placed.extremes().into_iter().try_for_each(|point| within(model, point).map(drop));
             inside.map(|()| placed).map_err(in_element(index))
         });
         let placed = placed.collect::<Result<_>>()?;
@@ -95,10 +94,6 @@ impl Transducer {
         }
         Ok(placed)
     }
-}
-
-fn wavenumber(model: &Model, point: Point, frequency: f64) -> Complex64 {
-    TAU * frequency * model.slowness_at(point) * Complex64::new(1.0, -model.loss_at(point)).sqrt()
 }
 
 fn in_element(index: usize) -> impl Fn(Error) -> Error {

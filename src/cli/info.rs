@@ -24,14 +24,17 @@ type Rows = Vec<(&'static str, String)>;
 
 pub fn run(arguments: &Arguments) -> Outcome {
     let (flags, mut notices) = (&arguments.model, Notices::default());
-    let rows = if flags.gallery_name().is_some() { built_in(flags, &mut notices)? } else { file(flags, &mut notices)? };
+    let is_made = flags.gallery_name().is_some() || flags.tissue.has_materials();
+    let rows = if is_made { made(flags, &mut notices)? } else { file(flags, &mut notices)? };
     console::print(&console::table(&rows))
 }
 
-fn built_in(flags: &ModelFlags, notices: &mut Notices) -> Outcome<Rows> {
+/// A model whose velocities are not a file's samples.
+fn made(flags: &ModelFlags, notices: &mut Notices) -> Outcome<Rows> {
     let loaded = flags.load(None, notices)?;
     let model = &loaded.model;
-    let mut rows = vec![("format", "built in".into())];
+    let mut rows =
+        vec![("format", if flags.tissue.has_materials() { "a scan, through --materials" } else { "built in" }.into())];
     rows.extend(geometry(model.velocity().shape(), Some(model.spacing()), Some(model.origin()))?);
     rows.extend([("unit", "m/s".into()), ("range", range(model.velocity()))]);
     rows.extend(loaded.source.map(|source| ("source", format!("{} m", point(&source)))));

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::console;
 use super::failure::{Failure, Outcome, Status, refuse};
+use super::tissue::TissueFlags;
 use super::values::{self, List, listed};
 use crate::io::{self, ReadOptions, Unit};
 use crate::ndarray::ArrayD;
@@ -39,7 +40,7 @@ impl LayoutFlags {
 #[derive(Clone, clap::Args)]
 pub struct ModelFlags {
     /// Velocities as .npy, SEG-Y, SU, RSF, raw binary or text, gzipped or not; or gallery:NAME, one of wedge,
-    /// gaussian, waveguide, linear-slowness, linear and linear-3d
+    /// gaussian, waveguide, linear-slowness, linear, linear-3d and skull
     #[arg(value_name = "MODEL", help_heading = None)]
     pub path: PathBuf,
     /// Metres between samples; needed unless the file states it
@@ -53,6 +54,8 @@ pub struct ModelFlags {
     pub unit: Option<Unit>,
     #[command(flatten)]
     layout: LayoutFlags,
+    #[command(flatten)]
+    pub tissue: TissueFlags,
 }
 
 /// A model, with the source and frequency that it brings if it is from the gallery.
@@ -60,6 +63,9 @@ pub struct Loaded {
     pub model: Model,
     pub source: Option<Vec<f64>>,
     pub frequency: Option<f64>,
+    pub transducer: Option<crate::Transducer>,
+    /// A NIfTI file's own coordinates.
+    pub world: Option<io::WorldFrame>,
 }
 
 impl ModelFlags {
@@ -84,17 +90,23 @@ impl ModelFlags {
         if let Some(name) = self.gallery_name() {
             return self.built_in(name);
         }
-        let file = io::read_model(&self.path, &self.read_options(memory))?;
+        let file = self.tissue.read(&self.path, &self.read_options(memory), notices)?;
         notices.add(file.notices);
-        Ok(Loaded { model: file.model, source: None, frequency: None })
+        Ok(Loaded { model: file.model, source: None, frequency: None, transducer: None, world: file.world })
     }
 
     fn built_in(&self, name: &str) -> Outcome<Loaded> {
         if self.unit.is_some() {
             refuse!("--unit describes a file, but gallery:{name} is built in, in m/s: leave the flag out");
         }
-        let Gallery { mut model, mut source, frequency, .. } =
+        let Gallery { mut model, mut source, frequency, transducer, .. } =
             crate::gallery(name, listed(&self.layout.shape).as_deref())?;
+        if self.tissue.has_materials() {
+            refuse!("--materials describes a scan, but gallery:{name} is built in: leave the flag out");
+        }
+        if transducer.is_some() && (self.spacing.is_some() || self.origin.is_some() || self.tissue.has_power()) {
+            refuse!("gallery:{name} has its own tissues and transducer: leave out --spacing, --origin and --power");
+        }
         let own_spacing = model.spacing();
         if let Some(List(spacing)) = &self.spacing {
             model = Model::new(model.velocity().to_owned(), spacing)?;
@@ -106,7 +118,7 @@ impl ModelFlags {
         for (axis, x) in source.iter_mut().enumerate() {
             *x = model.origin()[axis] + *x * (model.spacing()[axis] / own_spacing[axis]);
         }
-        Ok(Loaded { model, source: Some(source), frequency: Some(frequency) })
+        Ok(Loaded { model, source: Some(source), frequency: Some(frequency), transducer, world: None })
     }
 
     /// Reads a second property of `model`, laid out like its velocity.
@@ -154,9 +166,13 @@ pub struct SourceFlags {
 }
 
 impl SourceFlags {
+    pub fn are_absent(&self) -> bool {
+        self.source.is_empty() && self.sources.is_none()
+    }
+
     /// Checks what can be known before the model is read, which may take long.
     pub fn require(&self, model: &ModelFlags) -> Outcome {
-        if self.source.is_empty() && self.sources.is_none() && model.gallery_name().is_none() {
+        if self.are_absent() && model.gallery_name().is_none() {
             refuse!("there is no source: give --source X[,Y],Z in metres, or a table with --sources FILE");
         }
         Ok(())

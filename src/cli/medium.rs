@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 
 use ndarray::ArrayD;
 
-use super::failure::Outcome;
+use super::failure::{Outcome, refuse};
 use super::inputs::{Loaded, ModelFlags, Notices};
 use crate::io::{self, ReadOptions};
-use crate::{Model, Quality};
+use crate::{Attenuation, Model, Quality};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Model")]
@@ -18,14 +18,22 @@ pub struct MediumFlags {
     /// The quality factor: one number, or a file on the model's samples [default: no attenuation]
     #[arg(long, value_name = "Q|FILE")]
     quality: Option<PathBuf>,
+    /// In dB/cm at 1 MHz: one number, or a file on the model's samples. --power gives its growth with the frequency
+    #[arg(long, value_name = "A|FILE", conflicts_with = "quality", allow_hyphen_values = true)]
+    attenuation: Option<PathBuf>,
 }
 
 impl MediumFlags {
     /// Reads the model that `flags` name, with all its properties.
     pub fn load(&self, flags: &ModelFlags, memory: Option<u64>, notices: &mut Notices) -> Outcome<Loaded> {
         let mut loaded = flags.load(memory, notices)?;
+        let given = [&self.density, &self.attenuation, &self.quality].map(Option::is_some);
+        io::check_additions(&loaded.model, given, flags.tissue.has_power())?;
         let mut reader = Reader { flags, memory, notices };
         loaded.model = reader.add_properties(loaded.model, self.density.as_deref(), self.quality.as_deref())?;
+        if let Some(path) = &self.attenuation {
+            loaded.model = reader.add_attenuation(loaded.model, path)?;
+        }
         Ok(loaded)
     }
 }
@@ -70,7 +78,7 @@ fn uniform(model: &Model, velocity: f32, flags: &ModelFlags, notices: &mut Notic
             notices.add(read.notices.iter().map(|notice| format!("--background: {notice}")));
             Ok(read.model)
         }
-        Err(error) => super::failure::refuse!("--background: {error}"),
+        Err(error) => refuse!("--background: {error}"),
     }
 }
 
@@ -86,6 +94,14 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
+    fn add_attenuation(&mut self, model: Model, path: &Path) -> Outcome<Model> {
+        let attenuation = match number(path) {
+            Some(uniform) => Attenuation::Uniform(uniform),
+            None => Attenuation::Samples(self.flags.property(path, &model, self.memory, self.notices)?),
+        };
+        Ok(model.with_attenuation(attenuation, self.flags.tissue.power())?)
+    }
+
     fn add_properties(&mut self, mut model: Model, density: Option<&Path>, quality: Option<&Path>) -> Outcome<Model> {
         if let Some(path) = density {
             let density = match number(path) {

@@ -14,6 +14,7 @@ mod progress;
 mod shots;
 mod solve;
 mod solver_flags;
+mod tissue;
 mod traveltime;
 mod values;
 

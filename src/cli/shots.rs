@@ -1,10 +1,10 @@
-//! The flags that lay out a survey: sources, receivers, and the column that ties them into shots.
+//! The flags that lay out a survey: sources, transducers, receivers, and the column that ties them into shots.
 
 use std::path::PathBuf;
 
 use super::failure::Outcome;
 use super::inputs::{self, Loaded, ModelFlags, Notices, SourceFlags};
-use crate::{Survey, io};
+use crate::{Shot, Survey, io};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Survey")]
@@ -18,16 +18,40 @@ pub struct ShotFlags {
     /// and phase (radians), and the receivers that record them
     #[arg(long, value_name = "COLUMN", requires = "sources", conflicts_with = "source")]
     group: Option<String>,
+    /// A TOML file that describes an ultrasound transducer, which makes results pascals. Repeat the flag for more
+    /// shots; they follow the sources
+    #[arg(long, value_name = "FILE")]
+    transducer: Vec<PathBuf>,
 }
 
 impl ShotFlags {
     /// Checks what can be known before the model is read, which may take long.
     pub fn require(&self, model: &ModelFlags) -> Outcome {
-        self.sources.require(model)
+        if self.transducer.is_empty() { self.sources.require(model) } else { Ok(()) }
     }
 
     /// The survey at `frequencies`, and the names that `--group` gives its shots.
     pub fn load(
+        &self,
+        frequencies: Vec<f64>,
+        loaded: &Loaded,
+        notices: &mut Notices,
+    ) -> Outcome<(Survey, Vec<String>)> {
+        let (mut survey, mut names) = self.load_points(frequencies, loaded, notices)?;
+        if self.sources.are_absent() && (!self.transducer.is_empty() || loaded.transducer.is_some()) {
+            survey.sources.clear();
+            survey.shots.extend(loaded.transducer.clone().filter(|_| self.transducer.is_empty()).map(Shot::transducer));
+        }
+        for path in &self.transducer {
+            let file = io::read_transducer(path, &loaded.model, loaded.world.as_ref())?;
+            notices.add(file.notices);
+            survey.shots.push(Shot::transducer(file.transducer));
+            names.extend(self.group.as_ref().map(|_| path.display().to_string()));
+        }
+        Ok((survey, names))
+    }
+
+    fn load_points(
         &self,
         frequencies: Vec<f64>,
         loaded: &Loaded,

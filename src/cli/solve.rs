@@ -29,6 +29,8 @@ Examples:
         --frequency 3:0.5:12 --sources shots.csv --receivers streamer.csv --group shot --output survey
   The echo of an inclusion alone:
     eikohelm solve speck.npy --spacing 1e-5 --background 1500 --frequency 1e6 --source 0.002,0.005 --output echo
+  Focused ultrasound through a skull:
+    eikohelm solve head.nii.gz --materials tissues.csv --transducer bowl.toml --frequency 500e3 --output focus
   What a job would take:
     eikohelm solve gallery:linear-3d --frequency 10 --dry-run";
 

@@ -25,6 +25,7 @@ pub use nifti::{WorldFrame, write_nifti};
 #[doc(inline)]
 pub use pictures::{Panel, write_figure};
 pub use read::{
-    ExactSamples, ModelFile, Points, ReadOptions, Samples, Shots, Unit, model_from_samples, read_exact, read_model,
-    read_points, read_samples, read_shots,
+    ExactSamples, MaterialsFile, ModelFile, Points, ReadOptions, Samples, Shots, TransducerFile, Unit, check_additions,
+    model_from_samples, model_from_scan, read_exact, read_materials, read_model, read_points, read_samples, read_scan,
+    read_shots, read_transducer, transducer_from_keys,
 };

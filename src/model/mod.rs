@@ -1,7 +1,8 @@
 //! The medium.
 
 mod compliance;
-mod gallery;
+pub(crate) mod materials;
+mod regions;
 pub(crate) mod resample;
 
 use ndarray::{ArrayD, ArrayViewD};
@@ -13,7 +14,7 @@ use crate::frequency::Frequency;
 use crate::grid::{Grid, Point, Shape, triple};
 use crate::precision::widen;
 pub(crate) use compliance::Compliance;
-pub use gallery::{GALLERY, Gallery, gallery};
+use regions::Regions;
 
 const TWO_LOSSES: &str = "--attenuation and --quality both set the attenuation; give one of them";
 
@@ -48,6 +49,8 @@ pub struct Model {
     quality: Option<Quality>,
     attenuation: Option<(Attenuation, f64)>,
     background: Option<Box<Model>>,
+    /// The named materials that it was made from.
+    pub(crate) regions: Option<std::sync::Arc<Regions>>,
     /// The least and the greatest velocity.
     pub(crate) range: [f64; 2],
     /// The same on each face, as `[axis][start or end]`.
@@ -89,6 +92,7 @@ impl Model {
             quality: None,
             attenuation: None,
             background: None,
+            regions: None,
             range,
             density_contrast: 1.0,
         })

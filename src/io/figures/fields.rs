@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::io::folder::{Folder, WAVEFIELD};
 use crate::io::pictures::{Mark, Palette};
 use crate::ndarray::{Array2, ArrayD, ArrayViewD, Dimension, IxDyn};
-use crate::{Complex32, Model, Quality, Sampling, SolveReport, Survey};
+use crate::{Attenuation, Complex32, Model, Quality, Sampling, SolveReport, Survey};
 
 /// Each property of the medium, with the survey on it.
 pub fn model(model: &Model, survey: &Survey) -> Result<Vec<u8>> {
@@ -14,6 +14,9 @@ pub fn model(model: &Model, survey: &Survey) -> Result<Vec<u8>> {
     properties.extend(model.density().map(|density| ("Density", density)));
     if let Some(Quality::Samples(quality)) = model.quality() {
         properties.push(("Quality factor", quality.view()));
+    }
+    if let Some((Attenuation::Samples(attenuation), _)) = model.attenuation() {
+        properties.push(("dB/cm at 1 MHz", attenuation.view()));
     }
     let (lattice, centres) = (Lattice::of(model), centres(survey));
     let sources: Vec<_> = survey.sources.iter().cloned().chain(survey.shots.iter().flat_map(firing_points)).collect();

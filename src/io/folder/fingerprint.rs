@@ -91,6 +91,10 @@ fn add_model(hasher: &mut Xxh3Default, model: &Model) {
         }
         add_numbers(hasher, "power", &[power]);
     }
+    if let Some(regions) = &model.regions {
+        hasher.update(serde_json::json!(regions.names).to_string().as_bytes());
+        hasher.update(regions.bytes());
+    }
     if let Some(background) = model.background() {
         hasher.update(b"background");
         add_model(hasher, background);

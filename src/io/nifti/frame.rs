@@ -1,6 +1,8 @@
 //! Between a scan's own coordinates and the model's.
 
 use super::header::{Affine, Placement};
+use crate::error::{Result, refuse};
+use crate::model::Model;
 
 /// Where a NIfTI model lies in the scanner's or the navigator's coordinates.
 ///
@@ -62,6 +64,27 @@ impl WorldFrame {
             voxel[axis] = (position - self.origin[index]) / self.spacing[index];
         }
         self.affine().map(|row| row.iter().zip(voxel).map(|(entry, index)| entry * index).sum())
+    }
+
+    /// Refuses a model that is not on this scan's voxels. It serves the Python package.
+    #[doc(hidden)]
+    pub fn check(&self, model: &Model) -> Result<()> {
+        let shape: Vec<usize> = self.axes.iter().map(|&axis| self.voxels[axis]).collect();
+        let is_near = |own: &[f64], given: Vec<f64>| {
+            own.iter().zip(given).zip(&self.spacing).all(|((own, given), step)| (own - given).abs() <= 1e-5 * step)
+        };
+        if shape != model.velocity().shape()
+            || !is_near(&self.spacing, model.spacing())
+            || !is_near(&self.origin, model.origin())
+        {
+            refuse!(
+                "the world frame is that of a scan of {shape:?} voxels {:?} m apart from {:?}, which the model is not \
+                 on; solve on the scan's own values and spacing",
+                self.spacing,
+                self.origin
+            );
+        }
+        Ok(())
     }
 
     /// The same frame for a model with this spacing and origin, where they are given for each axis.

@@ -5,6 +5,7 @@ mod cube;
 mod dense;
 mod detect;
 mod layout;
+mod materials;
 mod names;
 mod nifti;
 mod npy;
@@ -12,6 +13,7 @@ mod points;
 mod raw;
 mod rsf;
 mod sample;
+mod scan;
 mod segy;
 mod shots;
 mod slips;
@@ -20,6 +22,7 @@ mod su;
 mod table;
 mod text;
 mod traces;
+mod transducer;
 mod unit;
 
 use std::path::Path;
@@ -29,10 +32,13 @@ use ndarray::ArrayD;
 use super::nifti::WorldFrame;
 use crate::error::{Error, Result, refuse};
 use crate::model::Model;
+pub use materials::{MaterialsFile, read_materials};
 pub use points::{Points, read_points};
 use sample::{Real, SampleType};
+pub use scan::{check_additions, model_from_scan, read_scan};
 pub use shots::{Shots, read_shots};
 use source::Source;
+pub use transducer::{TransducerFile, read_transducer, transducer_from_keys};
 pub use unit::Unit;
 
 /// What a file leaves unsaid, or says wrongly. Each field has the name of its command-line flag.

@@ -1,14 +1,17 @@
-//! Built-in models, from the paper.
+//! Built-in models: the paper's, and a head for ultrasound.
+
+mod skull;
 
 use ndarray::{ArrayD, IxDyn};
 
-use super::Model;
+use crate::acquisition::Transducer;
 use crate::error::{Result, refuse};
+use crate::model::Model;
 
 /// The names that [`gallery`] knows.
-pub const GALLERY: &[&str] = &["wedge", "gaussian", "waveguide", "linear-slowness", "linear", "linear-3d"];
+pub const GALLERY: &[&str] = &["wedge", "gaussian", "waveguide", "linear-slowness", "linear", "linear-3d", "skull"];
 
-/// A built-in model with the source and frequency that the paper gives it.
+/// A built-in model with its own source and frequency.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Gallery {
@@ -18,6 +21,8 @@ pub struct Gallery {
     pub source: Vec<f64>,
     /// In hertz.
     pub frequency: f64,
+    /// What fires in place of the source, if the model is one for ultrasound.
+    pub transducer: Option<Transducer>,
 }
 
 /// The built-in model `name`, on its own samples or on `shape`.
@@ -35,23 +40,29 @@ pub fn gallery(name: &str, shape: Option<&[usize]>) -> Result<Gallery> {
         "linear-slowness" => (square, 70.0, |_, z| (0.4 - 0.32 * z).sqrt().recip()),
         "linear" => ((&[769, 257], &[20e3, 4e3]), 5.5, linear),
         "linear-3d" => ((&[257, 257, 65], &[20e3, 20e3, 4e3]), 2.0, linear),
+        "skull" => return skull::case(checked(name, shape, &skull::SHAPE, skull::BYTES)?),
         _ => refuse!("the gallery has no model \"{name}\"; it has {}", GALLERY.join(", ")),
     };
-    let shape = shape.unwrap_or(own_shape);
-    let last = extent.len() - 1;
-    if shape.len() != extent.len() || shape.iter().any(|&n| n < 2) {
-        refuse!("gallery:{name} is {0}D: its shape needs {0} numbers, each at least 2, not {shape:?}", extent.len());
+    let (shape, last) = (checked(name, shape, own_shape, 4.0)?, extent.len() - 1);
+    let share = |index: &IxDyn, axis: usize| index[axis] as f64 / (shape[axis] - 1) as f64;
+    let samples = ArrayD::from_shape_fn(shape, |index| (1e3 * velocity(share(&index, 0), share(&index, last))) as f32);
+    let spacing: Vec<f64> = extent.iter().zip(shape).map(|(extent, &n)| extent / (n - 1) as f64).collect();
+    let source = extent[..last].iter().map(|extent| extent / 2.0).chain([0.0]).collect();
+    Ok(Gallery { model: Model::new(samples, &spacing)?, source, frequency, transducer: None })
+}
+
+/// The shape that is asked for, or else the model's `own`, if its samples of so many `bytes` fit in the memory.
+fn checked<'a>(name: &str, shape: Option<&'a [usize]>, own: &'a [usize], bytes: f64) -> Result<&'a [usize]> {
+    let shape = shape.unwrap_or(own);
+    if shape.len() != own.len() || shape.iter().any(|&n| n < 2) {
+        refuse!("gallery:{name} is {0}D: its shape needs {0} numbers, each at least 2, not {shape:?}", own.len());
     }
-    let bytes = shape.iter().map(|&n| n as f64).product::<f64>() * 4.0;
+    let bytes = shape.iter().map(|&n| n as f64).product::<f64>() * bytes;
     if bytes > crate::memory::available() as f64 {
         let size = crate::memory::readable(bytes);
         return Err(crate::Error::Memory(format!(
             "gallery:{name} on {shape:?} needs {size} of memory; take fewer samples"
         )));
     }
-    let share = |index: &IxDyn, axis: usize| index[axis] as f64 / (shape[axis] - 1) as f64;
-    let samples = ArrayD::from_shape_fn(shape, |index| (1e3 * velocity(share(&index, 0), share(&index, last))) as f32);
-    let spacing: Vec<f64> = extent.iter().zip(shape).map(|(extent, &n)| extent / (n - 1) as f64).collect();
-    let source = extent[..last].iter().map(|extent| extent / 2.0).chain([0.0]).collect();
-    Ok(Gallery { model: Model::new(samples, &spacing)?, source, frequency })
+    Ok(shape)
 }
