@@ -4,11 +4,14 @@ use std::sync::LazyLock;
 
 use wgpu::Backends;
 
-use super::cpu::Cpu;
-use super::gpu::{Device, Gpu};
-use super::reference::Reference;
+use super::cpu::{Cpu, CpuStepper};
+use super::gpu::{Device, Gpu, GpuStepper};
+use super::reference::{Reference, ReferenceStepper};
+use super::step_trial::{self, Trial};
 use super::trial::{self, Outcome, TOLERANCE};
-use super::{Backend, Layout};
+use super::{Backend, Layout, Stepper};
+use crate::grid::Shape;
+use crate::stencil::Field;
 use crate::stencil::samples::{SHAPES, operators};
 
 struct Case {
@@ -93,8 +96,61 @@ fn gpu_agrees_on_gl() {
     hold(|layout| !is_large(layout) || layout.system.taps().len() == 26, |layout| Gpu::new(&device, layout).unwrap());
     drop(device);
     hold_in_slabs(Backends::GL, |layout| layout.system.shape == SHAPES[2]);
+    let device = Device::limited(Backends::GL, |_| ());
+    hold_stepper(|trial| GpuStepper::new(&device, &trial.recurrence).unwrap());
 }
 
 fn is_large(layout: &Layout) -> bool {
     layout.system.shape.nodes() > 10_000
+}
+
+/// Plain and with all the physics: thinner than a tile, of several tiles along each axis, and of several threads' blocks.
+static STEP_CASES: LazyLock<Vec<(Trial, step_trial::Outcome)>> = LazyLock::new(|| {
+    let shapes = [[13, 1, 24], [700, 1, 40], [7, 10, 8], [4, 3, 16], [37, 29, 32], [5, 1, 520]];
+    let case = |(seed, shape)| {
+        let trial = Trial::new(shape, seed);
+        let expected = trial.run(&mut ReferenceStepper::new(trial.recurrence.clone())).unwrap();
+        (trial, expected)
+    };
+    shapes.into_iter().flat_map(|shape| [Shape(shape); 2]).enumerate().map(case).collect()
+});
+
+fn hold_stepper<S: Stepper>(build: impl Fn(&Trial) -> S) {
+    for (seed, (trial, expected)) in STEP_CASES.iter().enumerate() {
+        let outcome = trial.run(&mut build(trial)).unwrap();
+        let difference = outcome.difference(expected);
+        assert!(difference < TOLERANCE, "{:?}, seed {seed}: {difference:.1e}", trial.recurrence.boxes.shape);
+        assert_eq!(outcome.reading.values, trial.gauges.iter().map(|&node| outcome.mean[node]).collect::<Vec<_>>());
+    }
+}
+
+#[test]
+fn the_stored_and_the_matrix_free_operator_leave_the_same_residual() {
+    for (Trial { recurrence, b, .. }, expected) in &*STEP_CASES {
+        let judged = recurrence.boxes.residual_norm(b, &Field { values: expected.mean.clone(), ..Field::default() });
+        assert!((judged / expected.reading.residual - 1.0).abs() < 1e-5, "{:?}", recurrence.boxes.shape);
+    }
+}
+
+#[test]
+fn cpu_steps_like_the_reference() {
+    hold_stepper(|trial| CpuStepper::new(trial.recurrence.clone()));
+}
+
+#[test]
+fn gpu_steps_like_the_reference() {
+    let device = Device::any().unwrap();
+    hold_stepper(|trial| GpuStepper::new(&device, &trial.recurrence).unwrap());
+}
+
+/// With about the smallest buffers that will do, and workgroups folded into a third dimension.
+#[test]
+fn gpu_steps_like_the_reference_in_slabs() {
+    let device = Device::limited(Backends::PRIMARY, |limits| limits.max_compute_workgroups_per_dimension = 4);
+    hold_stepper(|trial| {
+        let mut sizes = std::iter::successors(Some(1024), |bytes| Some(bytes + bytes / 4)).take(60);
+        let stepper = sizes.find_map(|bytes| GpuStepper::within(&device, &trial.recurrence, bytes).ok()).unwrap();
+        assert!(stepper.slabs() > 1 || trial.recurrence.boxes.shape.0[0] < 10);
+        stepper
+    });
 }

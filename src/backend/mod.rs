@@ -10,6 +10,7 @@ pub(crate) mod cpu;
 pub(crate) mod gpu;
 mod least_squares;
 pub(crate) mod reference;
+mod step_trial;
 mod stepper;
 mod trial;
 
@@ -63,7 +64,8 @@ impl Machine {
     pub fn stepper(&self, recurrence: std::sync::Arc<Recurrence>) -> Result<Box<dyn Stepper>> {
         Ok(match self {
             Machine::Reference => Box::new(reference::ReferenceStepper::new(recurrence)),
-            Machine::Cpu | Machine::Gpu(_) => Box::new(cpu::CpuStepper::new(recurrence)),
+            Machine::Cpu => Box::new(cpu::CpuStepper::new(recurrence)),
+            Machine::Gpu(device) => Box::new(gpu::GpuStepper::new(device, &recurrence)?),
         })
     }
 

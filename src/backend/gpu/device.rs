@@ -220,6 +220,23 @@ impl Device {
         ))
     }
 
+    /// Refuses `bytes` of buffers if they would come out of the host's memory and that has no room. Such memory is only
+    /// promised: the process would be killed on using it, where a card's allocation fails.
+    pub(super) fn reserve(&self, bytes: u64) -> Result<()> {
+        let free = if self.uses_host_memory() { memory::available() } else { u64::MAX };
+        if bytes > free {
+            let [needed, free] = [bytes, free].map(|bytes| memory::readable(bytes as f64));
+            return Err(self.too_small(&format!("it needs {needed}, and {free} is free")));
+        }
+        Ok(())
+    }
+
+    /// The error for a grid whose thinnest slab is too large.
+    pub(super) fn too_thick(&self, needed: u64, allowed: u64) -> Error {
+        let [needed, allowed] = [needed, allowed].map(|bytes| memory::readable(bytes as f64));
+        self.too_small(&format!("a slice of the grid takes {needed}, and a buffer holds {allowed}"))
+    }
+
     pub(super) fn too_small(&self, cause: &str) -> Error {
         Error::Memory(format!(
             "the job does not fit on {}: {cause}; use --backend cpu, a lower frequency or a smaller model",
@@ -262,7 +279,7 @@ fn compile(device: &wgpu::Device, source: String) -> wgpu::ShaderModule {
     let descriptor = wgpu::ShaderModuleDescriptor { label: None, source: wgpu::ShaderSource::Wgsl(source.into()) };
     let checks = wgpu::ShaderRuntimeChecks { force_loop_bounding: false, ..wgpu::ShaderRuntimeChecks::checked() };
     // SAFETY: only the 64-bit counter that guards each loop against running for ever is dropped. Every loop in
-    // shaders/ counts up by a positive step to a bound that it does not change.
+    // shaders/ counts towards a bound that it does not change.
     unsafe { device.create_shader_module_trusted(descriptor, checks) }
 }
 

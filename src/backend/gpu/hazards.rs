@@ -4,7 +4,10 @@
 use naga::{AddressSpace, Barrier, Block, Expression, Function, GlobalVariable, Handle, Module, Statement};
 
 /// These reach only the element that belongs to the calling invocation.
-const OWN_ACCESSORS: [&str; 2] = ["own_value", "set_own_value"];
+const OWN_ACCESSORS: [&str; 3] = ["own_value", "set_own_value", "give"];
+
+/// This reads a vector that its dispatch does not write, in a buffer that it does.
+const INPUT_ACCESSOR: &str = "state_at";
 
 type Buffer = Handle<GlobalVariable>;
 
@@ -27,6 +30,9 @@ fn buffer_behind(module: &Module, function: &Function, pointer: Handle<Expressio
 
 /// What `block` may do, in order, with both sides of each branch and two turns of each loop.
 fn trace(module: &Module, function: &Function, block: &Block, events: &mut Vec<Event>) {
+    if function.name.as_deref() == Some(INPUT_ACCESSOR) {
+        return;
+    }
     let own = function.name.as_deref().is_some_and(|name| OWN_ACCESSORS.contains(&name));
     let access =
         |pointer, writes| buffer_behind(module, function, pointer).map(|buffer| Event::Access { buffer, writes, own });

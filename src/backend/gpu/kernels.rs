@@ -7,6 +7,7 @@ use bytemuck::{Pod, Zeroable};
 
 use crate::backend::MAX_TERMS;
 use crate::backend::least_squares::DEPENDENT;
+use crate::backend::stepper::WEIGHT_DIGITS;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kernel {
@@ -20,10 +21,13 @@ pub(super) enum Kernel {
     Fit,
     Branch,
     Triad,
+    Steps,
+    Residual,
+    Gather,
 }
 
 /// In the order of [`Kernel`].
-pub(super) const ENTRY_POINTS: [&str; 10] = [
+pub(super) const ENTRY_POINTS: [&str; 13] = [
     "stencil",
     "relax_finish",
     "relax_whole",
@@ -34,6 +38,9 @@ pub(super) const ENTRY_POINTS: [&str; 10] = [
     "fit",
     "branch",
     "triad",
+    "steps",
+    "residual",
+    "gather",
 ];
 
 /// One module with every kernel.
@@ -49,6 +56,7 @@ pub(super) fn source() -> String {
         include_str!("../../../shaders/fit.wgsl"),
         include_str!("../../../shaders/branch.wgsl"),
         include_str!("../../../shaders/triad.wgsl"),
+        include_str!("../../../shaders/step.wgsl"),
     ];
     let mut source = constants() + &Written::declaration() + &Task::declaration() + &Slab::declaration();
     source.extend(files);
@@ -89,6 +97,12 @@ shared_constants! {
     OF_VECTORS: i32 = 1;
     /// Those of all pairs among the changes tⱼ − tⱼ₊₁ of the listed terms and t₀.
     OF_CHANGES: i32 = 2;
+
+    /// A cell's coefficient and a step's weight share a word. Each is an f32 with fewer digits and a short exponent,
+    /// which counts from that of 2⁻³¹.
+    EXPONENT_BITS: u32 = 6;
+    LEAST_PACKED: u32 = (127 - 31) << 23;
+    WEIGHT_BITS: u32 = EXPONENT_BITS + WEIGHT_DIGITS - 1;
 }
 
 /// A type with the same bytes in Rust and in a uniform buffer, given an offset that is a multiple of `ALIGNMENT`.
@@ -116,6 +130,15 @@ pub(super) type Four = [i32; 4];
 impl Shared for Four {
     fn name() -> String {
         "vec4i".into()
+    }
+}
+
+/// Two complex numbers.
+type Pair = [f32; 4];
+
+impl Shared for Pair {
+    fn name() -> String {
+        "vec4f".into()
     }
 }
 
@@ -176,6 +199,13 @@ shared_struct! {
     Task {
         list: [Four; 4],
         written: Written,
+        /// For each of the steps: what multiplies the right-hand side, and the state's share in the mean.
+        drives: Pair,
+        shares: Pair,
+        /// The nodes for which the slab holds that right-hand side.
+        box_corner: Four,
+        box_shape: Four,
+        steps: i32,
         /// The length of `list`.
         count: i32,
         operand: i32,
@@ -229,8 +259,14 @@ shared_struct! {
         tile: Four,
         reach: Four,
         tiles: Four,
-        /// Where a separable operator's table for each axis is.
+        /// Where the table for each axis is: a separable operator's, or a recurrence's stretches.
         tables: Four,
+        /// A recurrence's e^{iθ} and 1 − i cot θ, and where its coefficients and right-hand side are.
+        turn: Pair,
+        edges: Four,
+        faces: i32,
+        cells: i32,
+        right_side: i32,
         first: i32,
         planes: i32,
         nodes: i32,

@@ -3,6 +3,7 @@
 
 mod adapters;
 mod bench;
+mod boxes;
 mod cache;
 mod coefficients;
 mod device;
@@ -12,6 +13,7 @@ mod kernels;
 mod operations;
 mod rates;
 mod slabs;
+mod stepper;
 mod stream;
 #[cfg(test)]
 mod tests;
@@ -22,12 +24,12 @@ use num_complex::Complex32;
 
 use super::{Layout, MAX_STEPS};
 use crate::error::Result;
-use crate::memory;
 pub use adapters::{DeviceInfo, devices};
 pub use bench::{Benchmark, bench};
 pub(crate) use device::{Device, Rates};
 use kernels::RECORD;
 use slabs::{Cut, Level, Transfer};
+pub(crate) use stepper::GpuStepper;
 use stream::{STAGING, Stream, WEIGHT_SETS};
 
 const COMPLEX: usize = size_of::<Complex32>();
@@ -97,10 +99,7 @@ impl Gpu {
         for (number, level) in layout.levels.iter().enumerate() {
             let operators = [&level.operator].into_iter().chain((number == 0).then_some(&layout.system));
             let cut = Cut::new(operators.collect(), level.vectors, members, largest_buffer);
-            cuts.push(cut.map_err(|needed| {
-                let [needed, allowed] = [needed, largest_buffer].map(|bytes| memory::readable(bytes as f64));
-                device.too_small(&format!("a slice of the grid takes {needed}, and a buffer holds {allowed}"))
-            })?);
+            cuts.push(cut.map_err(|needed| device.too_thick(needed, largest_buffer))?);
         }
 
         let places = Places { members, levels: cuts.len() };
@@ -112,13 +111,7 @@ impl Gpu {
             return Err(device.too_small(&format!("it cannot take {members} sources at once")));
         }
         let read_bytes = ((layout.system.shape.nodes() * COMPLEX) as u64).min(4 * STAGING).max(partial_bytes);
-        let bytes = cuts.iter().map(Cut::bytes).sum::<u64>() + scalar_bytes + read_bytes + STAGING;
-        // Such memory is only promised: the process would be killed on using it, where a card's allocation fails.
-        let free = if device.uses_host_memory() { memory::available() } else { u64::MAX };
-        if bytes > free {
-            let [needed, free] = [bytes, free].map(|bytes| memory::readable(bytes as f64));
-            return Err(device.too_small(&format!("it needs {needed}, and {free} is free")));
-        }
+        device.reserve(cuts.iter().map(Cut::bytes).sum::<u64>() + scalar_bytes + read_bytes + STAGING)?;
 
         let mut stream = Stream::new(device, members, scalar_bytes, read_bytes.next_multiple_of(16))?;
         let levels = cuts.iter().map(|cut| cut.allocate(&mut stream)).collect::<Result<Vec<_>>>()?;

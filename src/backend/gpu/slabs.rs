@@ -10,7 +10,7 @@ use bytemuck::{bytes_of, cast_slice};
 use wgpu::{BindGroup, Buffer};
 
 use super::coefficients::{Coefficients, reach};
-use super::kernels::{self, SCRATCH, Task, Written, four};
+use super::kernels::{self, SCRATCH, Written, four};
 use super::stream::{STORAGE, Stream, UNIFORM};
 use super::{COMPLEX, tiles};
 use crate::error::Result;
@@ -191,19 +191,8 @@ impl Level {
 
     fn bind(&self, stream: &Stream, slab: usize, uniform: &Buffer, destination: &Buffer) -> Result<BindGroup> {
         let Slab { vectors, coefficients, .. } = &self.slabs[slab];
-        // Where there is no neighbour, any buffer that is only read can stand in.
-        let [before, after] = [slab.wrapping_sub(1), slab + 1]
-            .map(|other| self.slabs.get(other).map_or(coefficients, |other| &other.vectors));
-        let size = wgpu::BufferSize::new(size_of::<Task>().next_multiple_of(16) as u64);
-        let task = wgpu::BindingResource::Buffer(wgpu::BufferBinding { buffer: &stream.tasks, offset: 0, size });
-        let buffers = [uniform, vectors, before, after, destination, coefficients, &stream.scalars];
-        let resources = [task].into_iter().chain(buffers.map(Buffer::as_entire_binding));
-        let entries: Vec<_> =
-            (0..).zip(resources).map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource }).collect();
-        stream.device().with(|opened| {
-            let descriptor = wgpu::BindGroupDescriptor { label: None, layout: &opened.bindings, entries: &entries };
-            Ok(opened.device.create_bind_group(&descriptor))
-        })
+        let beside = [slab.wrapping_sub(1), slab + 1].map(|other| Some(&self.slabs.get(other)?.vectors));
+        stream.bind(uniform, vectors, beside, destination, coefficients)
     }
 
     /// The transfer to `other`, whose plane x needs only this level's planes within one of `centre(x)`.

@@ -19,7 +19,11 @@ const DISPATCHES: usize = 128;
 /// is busy for 2 s.
 const BYTES: u64 = 1 << 30;
 
-/// And when the room for this many sets of the host's weights is used up.
+/// The host lets the device catch up once it is this many bytes ahead, on a card and on software. That is under a
+/// second's work, so that a job can be interrupted.
+const LEAD: [u64; 2] = [8 * BYTES, BYTES / 16];
+
+/// A submission also ends when the room for this many sets of the host's weights is used up.
 pub(super) const WEIGHT_SETS: usize = 16;
 
 /// The most bytes in flight between the host and the device.
@@ -38,7 +42,7 @@ pub(super) struct Stream {
     device: Device,
     members: usize,
     /// What every kernel binds: its task, all scalars, and a stand-in for the destination of a transfer.
-    pub tasks: Buffer,
+    tasks: Buffer,
     pub scalars: Buffer,
     pub nowhere: Buffer,
     readable: Buffer,
@@ -52,6 +56,8 @@ pub(super) struct Stream {
     weights_sent: usize,
     /// Written to the queue since the device was last idle.
     staged: u64,
+    /// What the dispatches since then move.
+    queued: u64,
     allocated: u64,
     counts: GpuCounts,
     /// The first failure. Nothing reaches the device after it.
@@ -92,6 +98,7 @@ impl Stream {
             weights: Vec::with_capacity(WEIGHT_SETS * members * RECORD),
             weights_sent: 0,
             staged: 0,
+            queued: 0,
             allocated,
             counts: GpuCounts::default(),
             failure: None,
@@ -108,13 +115,37 @@ impl Stream {
         buffer(&self.device, bytes, usage)
     }
 
+    /// The buffers of shaders/common.wgsl for one slab. `beside` are the vectors of the slabs before and after it.
+    pub fn bind(
+        &self,
+        uniform: &Buffer,
+        vectors: &Buffer,
+        beside: [Option<&Buffer>; 2],
+        destination: &Buffer,
+        coefficients: &Buffer,
+    ) -> Result<BindGroup> {
+        // Where there is no neighbour, any buffer that is only read can stand in.
+        let [before, after] = beside.map(|other| other.unwrap_or(coefficients));
+        let size = wgpu::BufferSize::new(size_of::<Task>().next_multiple_of(16) as u64);
+        let task = wgpu::BindingResource::Buffer(wgpu::BufferBinding { buffer: &self.tasks, offset: 0, size });
+        let buffers = [uniform, vectors, before, after, destination, coefficients, &self.scalars];
+        let resources = [task].into_iter().chain(buffers.map(Buffer::as_entire_binding));
+        let entries: Vec<_> =
+            (0..).zip(resources).map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource }).collect();
+        self.device.with(|opened| {
+            let descriptor = wgpu::BindGroupDescriptor { label: None, layout: &opened.bindings, entries: &entries };
+            Ok(opened.device.create_bind_group(&descriptor))
+        })
+    }
+
     fn attempt(&mut self, calls: impl FnOnce(&Self, &Opened) -> std::result::Result<(), String>) {
         if self.failure.is_none() {
             self.failure = self.device.with(|opened| calls(self, opened)).err();
         }
     }
 
-    fn outcome(&self) -> Result<()> {
+    /// The first failure, if there has been one.
+    pub fn outcome(&self) -> Result<()> {
         match &self.failure {
             None => Ok(()),
             Some(Error::Memory(message)) => Err(Error::Memory(message.clone())),
@@ -139,18 +170,21 @@ impl Stream {
     }
 
     pub fn dispatch(&mut self, Dispatch { kernel, bindings, task, bytes }: Dispatch) {
-        if self.pending.len() == DISPATCHES || self.pending_bytes + bytes as u64 > BYTES {
+        if self.queued > LEAD[usize::from(!self.device.is_hardware())] {
+            _ = self.finish();
+        } else if self.pending.len() == DISPATCHES || self.pending_bytes + bytes as u64 > BYTES {
             self.submit();
         }
         self.pending.push((kernel, bindings.clone(), task.groups as u32));
         self.pending_tasks.extend(bytes_of(&task));
         self.pending_tasks.resize(self.pending.len() * self.task_stride, 0);
         self.pending_bytes += bytes as u64;
+        self.queued += bytes as u64;
         self.counts.dispatches += 1;
         self.counts.bytes_moved += bytes as u64;
     }
 
-    fn submit(&mut self) {
+    pub fn submit(&mut self) {
         if !self.pending.is_empty() {
             self.submit_then(|_, _| ());
         }
@@ -196,7 +230,7 @@ impl Stream {
     pub fn finish(&mut self) -> Result<()> {
         self.submit_then(|_, _| ());
         self.attempt(|_, opened| opened.wait());
-        self.staged = 0;
+        (self.staged, self.queued) = (0, 0);
         self.outcome()
     }
 
@@ -246,7 +280,7 @@ impl Stream {
                 stream.readable.unmap();
                 Ok(())
             });
-            self.staged = 0;
+            (self.staged, self.queued) = (0, 0);
             self.counts.readbacks += 1;
             self.counts.bytes_downloaded += length;
         }

@@ -3,11 +3,12 @@
 use num_complex::Complex32;
 use wgpu::Backends;
 
-use super::{Device, Gpu};
-use crate::backend::{Backend, Layout, Vector, trial};
+use super::{Device, Gpu, GpuStepper};
+use crate::backend::step_trial::Trial;
+use crate::backend::{Backend, Layout, Step, Stepper, Vector, trial};
 use crate::error::Error;
 use crate::grid::Shape;
-use crate::stencil::samples;
+use crate::stencil::{RightSide, samples};
 
 const SHAPE: Shape = Shape([37, 29, 35]);
 const FIRST: Vector = Vector { level: 0, index: 0 };
@@ -104,4 +105,36 @@ fn counts_are_what_was_encoded() {
     gpu.download(FIRST, 1, &mut values).unwrap();
     let counts = gpu.take_counts().unwrap();
     assert_eq!((counts.dispatches, counts.bytes_uploaded, counts.bytes_downloaded), (0, nodes * 8, nodes * 8));
+}
+
+#[test]
+fn stepping_keeps_its_fields_on_the_device() {
+    let shape = Shape([40, 30, 32]);
+    let (nodes, trial) = (shape.nodes() as u64, Trial::new(shape, 0));
+    let mut stepper = GpuStepper::new(&Device::any().unwrap(), &trial.recurrence).unwrap();
+    assert_eq!(stepper.take_counts().unwrap().bytes_uploaded / nodes, 12);
+
+    let ends = [[9, 5, 3], [18, 6, 7]].map(|node| (shape.index(node), 1.0.into()));
+    stepper.start(&RightSide::new(ends.into()).into(), &[7, 8]).unwrap();
+    let step = |n| Step { drive: Complex32::ONE, weight: f32::from(n == 9).into() };
+    stepper.advance(&(0..10).map(step).collect::<Vec<_>>(), false).unwrap();
+    stepper.read().unwrap();
+    let counts = stepper.take_counts().unwrap();
+    assert_eq!((counts.dispatches, counts.readbacks), (2 + 5 + 2, 1));
+    // Two vectors are cleared. Each pair of steps takes the coefficients and the state both ways, one adds to the mean,
+    // and the residual takes the coefficients and the mean.
+    assert_eq!(counts.bytes_moved / nodes, 2 * 8 + 5 * (12 + 16) + 16 + (12 + 8));
+    assert!(counts.bytes_uploaded < 4000, "{counts:?}");
+    // The two gauges, and a sum from each of 3 × 8 tiles.
+    assert_eq!(counts.bytes_downloaded, (2 + 24) * 8);
+    assert!(counts.peak_bytes / nodes < 68, "{counts:?}");
+}
+
+#[test]
+fn stepping_reports_a_grid_that_does_not_fit_and_a_lost_device() {
+    let (device, trial) = (Device::limited(Backends::PRIMARY, |_| ()), Trial::new(Shape([9, 10, 16]), 0));
+    assert!(matches!(GpuStepper::within(&device, &trial.recurrence, 4096), Err(Error::Memory(_))));
+    let mut stepper = GpuStepper::new(&device, &trial.recurrence).unwrap();
+    device.lose();
+    assert!(matches!(trial.run(&mut stepper), Err(Error::Device(_))));
 }

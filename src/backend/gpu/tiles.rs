@@ -3,7 +3,7 @@
 use super::kernels::{SCRATCH, THREADS};
 
 /// Tiles are made smaller, down to a node a thread, until there are enough to occupy a large card.
-const ENOUGH_TILES: usize = 512;
+pub(super) const ENOUGH_TILES: usize = 512;
 
 /// The sides of the tile that covers `shape` in the fewest turns of a workgroup, with a halo of `reach` nodes.
 /// Sides are not powers of two, which would waste up to half the threads on grids of 2ᵏ + 1 nodes.

@@ -1,7 +1,8 @@
 //! Holding a device to the reference. A faulty driver may return wrong numbers and report no error.
 
-use super::{Device, Gpu};
-use crate::backend::reference::Reference;
+use super::{Device, Gpu, GpuStepper};
+use crate::backend::reference::{Reference, ReferenceStepper};
+use crate::backend::step_trial::Trial;
 use crate::backend::trial;
 use crate::error::Result;
 use crate::grid::Shape;
@@ -33,6 +34,7 @@ impl Device {
             None => {
                 // A 27-point operator just too large for one workgroup, and a separable one.
                 let difference = multigrid(self, [15, 14, 14], 1, 1)?.larger(multigrid(self, [9, 1, 8], 0, 1)?);
+                let difference = difference.larger(stepping(self, [6, 14, 16], 1)?);
                 self.findings().fault.get_or_init(|| difference.fault())
             }
         };
@@ -49,6 +51,9 @@ pub(super) fn thorough(device: &Device) -> Result<f64> {
             largest = largest.larger(multigrid(device, shape, kind, members)?);
         }
     }
+    for (seed, shape) in [[19, 14, 24], [70, 1, 272]].into_iter().flat_map(|shape| [shape; 2]).enumerate() {
+        largest = largest.larger(stepping(device, shape, seed)?);
+    }
     largest.fault().map_or(Ok(largest.size), |fault| Err(device.computes_wrongly(&fault)))
 }
 
@@ -60,6 +65,13 @@ fn multigrid(device: &Device, shape: [usize; 3], kind: usize, members: usize) ->
     Ok(Difference { size, place: format!("\"{operation}\" on {shape:?} nodes") })
 }
 
+fn stepping(device: &Device, shape: [usize; 3], seed: usize) -> Result<Difference> {
+    let trial = Trial::new(Shape(shape), seed);
+    let expected = trial.run(&mut ReferenceStepper::new(trial.recurrence.clone()))?;
+    let size = trial.run(&mut GpuStepper::new(device, &trial.recurrence)?)?.difference(&expected);
+    Ok(Difference { size, place: format!("stepping on {shape:?} nodes") })
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -69,6 +81,7 @@ mod tests {
     fn wrong_numbers_are_found_and_blamed_on_the_driver() {
         Device::any().unwrap().validate().unwrap();
         let faulty = Device::limited(wgpu::Backends::PRIMARY, |_| ()).miscomputing();
+        assert!(stepping(&faulty, [6, 5, 8], 0).unwrap().fault().is_some());
         for _ in 0..2 {
             let Err(Error::Device(message)) = faulty.validate() else { panic!("it passed") };
             assert!(message.contains("computes wrongly") && message.contains("update its driver"), "{message}");
