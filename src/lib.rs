@@ -3,6 +3,28 @@
 //! ```text
 //! −ρ ∇·(∇u / ρ) − ω² (1 − i/Q) u / v² = δ(x − source)        ω = 2πf, time factor e^{+iωt}
 //! ```
+//!
+//! Units are metres, seconds and hertz. Axes are x, (y,) z, and z points down.
+//!
+//! ```
+//! use eikohelm::ndarray::Array2;
+//! use eikohelm::{Model, Options, Survey};
+//!
+//! let velocity = Array2::from_shape_fn((81, 41), |(_, z)| 1500.0 + 25.0 * z as f32);
+//! let model = Model::new(velocity.into_dyn(), &[25.0])?;
+//! let survey = Survey::new(vec![4.0, 6.0], vec![vec![200.0, 50.0]], vec![vec![1800.0, 50.0]]);
+//! let solution = eikohelm::solve(&model, &survey, &Options::default())?;
+//! assert_eq!(solution.receivers.dim(), (2, 1, 1));
+//! # Ok::<(), eikohelm::Error>(())
+//! ```
+//!
+//! | to | use |
+//! |---|---|
+//! | describe a job | [`Model`], [`Survey`], [`Shot`], [`Options`] |
+//! | solve it | [`solve`]; or [`Job`], for a plan, progress and results as they finish |
+//! | differentiate it | [`misfit_gradient`] |
+//! | solve for any right-hand side | [`Solver`] |
+//! | read and write files | [`io`] |
 #![warn(missing_docs)]
 // What only the command line uses is dead without it. The default build finds all that is truly dead.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
@@ -46,3 +68,8 @@ pub use survey::{
     FrequencyPlan, Job, Misfit, Observer, Plan, Progress, Report, Sampling, Solution, SolveReport, Solved, Solver,
     check_sources, misfit_gradient, solve, traveltime,
 };
+
+/// Runs the manual's examples.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/rust.md")]
+struct Manual;

@@ -16,7 +16,7 @@ class Output(NamedTuple):
 
     path: str | PathLike[str]
     overwrite: bool
-    pictures: bool
+    no_pictures: bool
 
     @contextmanager
     def opened(

@@ -83,7 +83,7 @@ def solve(
         if output is None:
             data, wavefield, report = _solve_in_memory(model, survey, chosen, client, meter)
         else:
-            _solve_into(Output(output, bool(overwrite), not no_pictures), model, survey, chosen, client, meter)
+            _solve_into(Output(output, bool(overwrite), bool(no_pictures)), model, survey, chosen, client, meter)
             stored = load(output)
             data, wavefield, report = stored.receivers, stored.wavefield, stored.report
         meter.warn(report["warnings"])
@@ -178,7 +178,7 @@ def traveltime(
     medium = Medium(velocity, spacing, keywords)
     if output is not None:
         with Meter(len(origins), progress) as meter:
-            folder = Output(output, bool(overwrite), not no_pictures)
+            folder = Output(output, bool(overwrite), bool(no_pictures))
             meter.warn(_native.write_traveltimes(folder, medium.model, origins, json.dumps(chosen), meter))
         stored: NDArray[np.float64] = load(output).traveltime
         return stored

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use eikohelm::io::folder::Warn;
-use eikohelm::io::output::{MarchFolder, SolveFolder, Writing};
+use eikohelm::io::output::{MarchFolder, SolveFolder};
 use eikohelm::ndarray::Axis;
 use eikohelm::{Complex32, Error, Job, Observer, Options, Plan, Progress, Report, Solved, Survey};
 use numpy::PyReadonlyArrayDyn;
@@ -56,20 +56,28 @@ impl Shared {
     }
 }
 
-/// Where to write, whether to overwrite, and whether to draw.
+/// Where to write, whether to overwrite, and whether to leave out the pictures.
 #[derive(FromPyObject)]
 pub struct Output(PathBuf, bool, bool);
+
+impl From<Output> for eikohelm::io::Output {
+    fn from(Output(path, overwrite, no_pictures): Output) -> Self {
+        let mut output = Self::new(path);
+        (output.overwrite, output.no_pictures) = (overwrite, no_pictures);
+        output
+    }
+}
 
 #[pymethods]
 impl Folder {
     #[new]
     fn new(py: Python<'_>, output: Output, model: &Model, survey: Lists, options: &str, plan: &str) -> PyResult<Self> {
-        let (Output(path, overwrite, pictures), plan) = (output, parsed::<Plan>(plan)?);
+        let plan: Plan = parsed(plan)?;
         let (model, survey, options) = (model.medium.clone(), survey.into(), convert::options(options)?);
         worker::run(py, options.threads, None, move |_| {
             let shared = Shared { model, survey, options, folder: Mutex::default(), warnings: Warnings::default() };
-            let (writing, warn) = (Writing { overwrite, pictures }, shared.warnings.sink());
-            *locked(&shared.folder) = Some(SolveFolder::open(&path, shared.problem(), &plan, writing, warn)?);
+            let warn = shared.warnings.sink();
+            *locked(&shared.folder) = Some(SolveFolder::open(&output.into(), shared.problem(), &plan, warn)?);
             Ok(Folder(Arc::new(shared)))
         })
     }
@@ -158,12 +166,12 @@ pub fn write_traveltimes(
     options: &str,
     watch: &Bound<'_, PyAny>,
 ) -> PyResult<Vec<String>> {
-    let (Output(path, overwrite, pictures), options) = (output, convert::options(options)?);
+    let options = convert::options(options)?;
     let (mut notices, model) = (model.notices.clone(), model.medium.clone());
     worker::run(watch.py(), options.threads, Some(watch), move |relay| {
         notices.extend(eikohelm::check_sources(&model, &sources)?);
-        let (writing, warnings) = (Writing { overwrite, pictures }, Warnings::default());
-        let mut folder = MarchFolder::open(&path, (&model, sources, &options), writing, warnings.sink())?;
+        let warnings = Warnings::default();
+        let mut folder = MarchFolder::open(&output.into(), (&model, sources, &options), warnings.sink())?;
         folder.march(relay)?;
         folder.finish(&notices)?;
         Ok([notices, warnings.take()].concat())

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::console;
 use super::failure::Outcome;
 use crate::io::folder::{Contents, Folder, Warn};
-use crate::io::output::Writing;
+use crate::io::output::Output;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Output")]
@@ -27,8 +27,8 @@ impl OutputFlags {
         Ok(Folder::open(path, contents, self.overwrite, warn())?)
     }
 
-    pub fn writing(&self) -> Writing {
-        Writing { overwrite: self.overwrite, pictures: !self.no_pictures }
+    pub fn at(&self, path: &Path) -> Output {
+        Output { path: path.into(), overwrite: self.overwrite, no_pictures: self.no_pictures }
     }
 }
 

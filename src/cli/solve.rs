@@ -80,7 +80,7 @@ pub fn run(arguments: &Arguments) -> Outcome {
     };
 
     let problem = (&model, &survey, &options);
-    let mut folder = SolveFolder::open(path, problem, plan, arguments.writing.writing(), output::warn())?;
+    let mut folder = SolveFolder::open(&arguments.writing.at(path), problem, plan, output::warn())?;
     solve_missing(&job, &survey, &mut folder, arguments.writing.quiet)?;
     let tally = folder.finish(problem, &notices.0, &names)?;
     notices.add(tally.warnings.iter().cloned());
@@ -140,7 +140,7 @@ fn solve_missing(job: &Job, survey: &Survey, folder: &mut SolveFolder, quiet: bo
     }
     let work = missing.iter().zip(&plan.frequencies).map(|(shots, plan)| shots.len() as f64 * work(plan)).sum();
     let meter = Meter::start(frequencies * shots - count, frequencies * shots, work, quiet);
-    Ok(job.stream(&mut Recorder { folder, plan, meter })?)
+    Ok(folder.solve(job, &mut Watcher { plan, meter })?)
 }
 
 /// A solve's cost relative to the others, for the time left. Multigrid's cycles grow with the frequency.
@@ -150,18 +150,13 @@ fn work(plan: &FrequencyPlan) -> f64 {
     if plan.method == Method::Direct { nodes * 10.0 } else { nodes * (10.0 + across / 10.0) }
 }
 
-/// Takes each solve to the folder as it finishes.
-struct Recorder<'a> {
-    folder: &'a mut SolveFolder,
+/// Keeps the meter up to date.
+struct Watcher<'a> {
     plan: &'a Plan,
     meter: Meter,
 }
 
-impl Observer for Recorder<'_> {
-    fn wants(&mut self, frequency: usize, source: usize) -> bool {
-        !self.folder.holds(frequency, source)
-    }
-
+impl Observer for Watcher<'_> {
     fn progress(&mut self, progress: &Progress) -> crate::Result<()> {
         let Progress { frequency, cycles, residual, tolerance, .. } = *progress;
         let iterating = cycles > 0 && residual > tolerance;
@@ -175,8 +170,6 @@ impl Observer for Recorder<'_> {
     }
 
     fn solved(&mut self, solved: Solved) -> crate::Result<()> {
-        let wavefield = solved.wavefield.as_ref().map(|field| field.view());
-        self.folder.store([solved.frequency, solved.source], &solved.receivers, wavefield, &solved.report)?;
         self.meter.finished(work(&self.plan.frequencies[solved.frequency]));
         Ok(())
     }

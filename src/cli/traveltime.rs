@@ -48,7 +48,7 @@ pub fn run(arguments: &Arguments) -> Outcome {
 
     let options = Options { marching_order: arguments.marching_order, memory, ..Options::default() };
     let (total, job) = (sources.len(), (&loaded.model, sources, &options));
-    let mut folder = MarchFolder::open(&arguments.output, job, arguments.writing.writing(), output::warn())?;
+    let mut folder = MarchFolder::open(&arguments.writing.at(&arguments.output), job, output::warn())?;
     let reused = total - folder.missing().len();
     folder.march(&mut Counter(Meter::start(reused, total, (total - reused) as f64, arguments.writing.quiet)))?;
     folder.finish(&notices.0)?;

@@ -23,6 +23,9 @@ pub use background::with_background;
 pub use nifti::{WorldFrame, write_nifti};
 #[cfg(feature = "pictures")]
 #[doc(inline)]
+pub use output::{Output, load, solve_into};
+#[cfg(feature = "pictures")]
+#[doc(inline)]
 pub use pictures::{Panel, write_figure};
 pub use read::{
     ExactSamples, MaterialsFile, ModelFile, Points, ReadOptions, Samples, Shots, TransducerFile, Unit, check_additions,

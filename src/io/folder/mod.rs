@@ -1,5 +1,5 @@
 //! The output folder, which is sound at every instant: a file under its final name is whole, and a result in the
-//! journal is reused only if its values still match their checksum. docs/command-line.md has the format.
+//! journal is reused only if its values still match their checksum. docs/output.md has the format.
 
 mod array;
 mod fingerprint;
@@ -16,7 +16,8 @@ use array::ArrayFile;
 pub use array::Layout;
 pub use fingerprint::Fingerprint;
 use fingerprint::checksum;
-use journal::{FORMAT, JOURNAL, Journal, Line, Past};
+pub use journal::FORMAT;
+use journal::{JOURNAL, Journal, Line, Past};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 

@@ -1,13 +1,12 @@
 //! The folder of a list of sources' travel times.
 
-use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 use std::time::Instant;
 
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::Writing;
+use super::place::Output;
 use crate::error::{Result, refuse};
 use crate::io::figures;
 use crate::io::folder::{Contents, Fingerprint, Folder, Layout, TRAVELTIME, Warn};
@@ -41,9 +40,8 @@ pub struct MarchFolder<'a> {
 impl<'a> MarchFolder<'a> {
     /// Locks the folder, and keeps the marches of earlier runs. Of `options` only the order and the memory count.
     pub fn open(
-        path: &Path,
+        output: &Output,
         (model, sources, options): (&'a Model, Vec<Vec<f64>>, &Options),
-        writing: Writing,
         warn: Warn,
     ) -> Result<Self> {
         let each = BYTES_PER_SAMPLE * model.velocity().len() as u64;
@@ -56,12 +54,12 @@ impl<'a> MarchFolder<'a> {
             fingerprint: Fingerprint::new("traveltime", model, &survey, &telling),
             results: survey.sources.len(),
             arrays: vec![Layout::new::<f64>(TRAVELTIME, &[survey.sources.len()], model.velocity().shape())],
-            pictures: if writing.pictures { figures::TRAVELTIME_NAMES.into() } else { Vec::new() },
+            pictures: if output.no_pictures { Vec::new() } else { figures::TRAVELTIME_NAMES.into() },
         };
-        let mut folder = Folder::open(path, contents, writing.overwrite, warn)?;
+        let mut folder = Folder::open(&output.path, contents, output.overwrite, warn)?;
         folder.reuse(|_: March| true);
         let fitting = (options.memory.unwrap_or(SHARED_BYTES) / each) as usize;
-        Ok(MarchFolder { folder, model, survey, order, fitting, pictures: writing.pictures })
+        Ok(MarchFolder { folder, model, survey, order, fitting, pictures: !output.no_pictures })
     }
 
     /// The sources that are still to be marched from.

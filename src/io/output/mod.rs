@@ -1,16 +1,12 @@
 //! Jobs that keep their results in a folder, and go on from what an earlier run left there. The command line and the
-//! Python package both write their folders through this module, which is no part of the API.
+//! Python package write their folders through this module too. Only [`Output`] and [`load`] belong to the API.
 
+mod load;
 mod marches;
+mod place;
 mod solves;
 
+pub use load::load;
 pub use marches::MarchFolder;
-pub use solves::{SolveFolder, Tally};
-
-/// How a job treats its folder.
-#[derive(Clone, Copy)]
-pub struct Writing {
-    /// Start afresh, instead of reusing finished results or refusing another job's.
-    pub overwrite: bool,
-    pub pictures: bool,
-}
+pub use place::Output;
+pub use solves::{SolveFolder, Tally, solve_into};

@@ -1,20 +1,55 @@
 //! The folder of a survey's solves.
 
 use std::collections::HashSet;
-use std::path::Path;
 
 use ndarray::ArrayViewD;
 use num_complex::Complex32;
 
-use super::Writing;
+use super::place::Output;
 use crate::error::Result;
 use crate::io::figures;
 use crate::io::folder::{Contents, Fingerprint, Folder, Layout, RECEIVERS, WAVEFIELD, Warn};
 use crate::io::npy::{self, Element};
 use crate::text::counted;
-use crate::{Backend, Model, Options, Plan, Report, SolveReport, Survey};
+use crate::{Backend, Job, Model, Observer, Options, Plan, Progress, Report, SolveReport, Solved, Survey};
 
 const RECEIVER_POSITIONS: &str = "receiver_positions.npy";
+
+/// Solves a survey into a folder like the command line's, and returns the job's warnings.
+///
+/// Each solve is written as it finishes, so the same call goes on from where an interrupted one stopped. If a solve
+/// does not converge, the others are finished and written before that is returned as an error.
+///
+/// ```
+/// use eikohelm::io::{Output, load, solve_into};
+/// use eikohelm::{Options, Survey};
+///
+/// # let scratch = tempfile::tempdir().unwrap();
+/// # let path = scratch.path();
+/// let model = eikohelm::gallery("wedge", Some(&[65, 65]))?.model;
+/// let survey = Survey::new(vec![5.0], vec![vec![500.0, 10.0]], vec![vec![500.0, 900.0]]);
+/// for is_repeated in [false, true] {
+///     solve_into(&Output::new(path), &model, &survey, &Options::default(), &mut ())?;
+///     let solution = load(path)?;
+///     assert_eq!((solution.receivers.dim(), solution.report.solves[0].reused), ((1, 1, 1), is_repeated));
+/// }
+/// # Ok::<(), eikohelm::Error>(())
+/// ```
+pub fn solve_into(
+    output: &Output,
+    model: &Model,
+    survey: &Survey,
+    options: &Options,
+    observer: &mut dyn Observer,
+) -> Result<Vec<String>> {
+    let (job, (sender, warnings)) = (Job::new(model, survey, options)?, std::sync::mpsc::channel());
+    let warn = Box::new(move |warning| _ = sender.send(warning));
+    let mut folder = SolveFolder::open(output, (model, survey, options), job.plan(), warn)?;
+    folder.solve(&job, observer)?;
+    let tally = folder.finish((model, survey, options), &[], &[])?;
+    tally.require_convergence()?;
+    Ok(warnings.try_iter().chain(tally.warnings).collect())
+}
 
 pub struct SolveFolder {
     folder: Folder,
@@ -37,14 +72,13 @@ impl SolveFolder {
     /// Locks the folder, and keeps the converged solves of earlier runs, unless another back end is now asked for by
     /// name.
     pub fn open(
-        path: &Path,
+        output: &Output,
         (model, survey, options): (&Model, &Survey, &Options),
         plan: &Plan,
-        writing: Writing,
         warn: Warn,
     ) -> Result<Self> {
         let shape = survey.shape();
-        let mut others = if writing.pictures { figures::solve_names(survey, plan) } else { Vec::new() };
+        let mut others = if output.no_pictures { Vec::new() } else { figures::solve_names(survey, plan) };
         others.extend((shape[2] > 0).then_some(RECEIVER_POSITIONS));
         let contents = Contents {
             fingerprint: Fingerprint::new("solve", model, survey, options),
@@ -52,7 +86,7 @@ impl SolveFolder {
             arrays: Self::arrays(survey, plan),
             pictures: others,
         };
-        let (mut folder, mut elsewhere) = (Folder::open(path, contents, writing.overwrite, warn)?, 0);
+        let (mut folder, mut elsewhere) = (Folder::open(&output.path, contents, output.overwrite, warn)?, 0);
         folder.reuse(|solve: SolveReport| {
             let same_backend = [Backend::Auto, solve.backend].contains(&options.backend);
             elsewhere += usize::from(!same_backend);
@@ -62,7 +96,7 @@ impl SolveFolder {
             let solves = counted(elsewhere, "solve");
             folder.warn(format!("repeating {solves} from another back end with --backend {}", options.backend));
         }
-        Ok(SolveFolder { folder, plan: plan.clone(), shape, pictures: writing.pictures })
+        Ok(SolveFolder { folder, plan: plan.clone(), shape, pictures: !output.no_pictures })
     }
 
     pub fn holds(&self, frequency: usize, shot: usize) -> bool {
@@ -73,6 +107,14 @@ impl SolveFolder {
     pub fn missing(&self) -> Vec<Vec<usize>> {
         let at = |frequency| (0..self.shape[1]).filter(|&shot| !self.holds(frequency, shot)).collect();
         (0..self.shape[0]).map(at).collect()
+    }
+
+    /// Solves what is missing. `observer` gets each result once it is stored.
+    pub fn solve(&mut self, job: &Job, observer: &mut dyn Observer) -> Result<()> {
+        if self.missing().iter().all(Vec::is_empty) {
+            return Ok(());
+        }
+        job.stream(&mut Recorder { folder: self, observer })
     }
 
     pub fn store(
@@ -132,6 +174,28 @@ impl SolveFolder {
             figures::of_solve(&self.folder, model, survey, options, &self.plan, tally.worst_index)?;
         }
         Ok(tally)
+    }
+}
+
+/// Takes each solve to the folder as it finishes.
+struct Recorder<'a> {
+    folder: &'a mut SolveFolder,
+    observer: &'a mut dyn Observer,
+}
+
+impl Observer for Recorder<'_> {
+    fn wants(&mut self, frequency: usize, source: usize) -> bool {
+        !self.folder.holds(frequency, source)
+    }
+
+    fn progress(&mut self, progress: &Progress) -> Result<()> {
+        self.observer.progress(progress)
+    }
+
+    fn solved(&mut self, solved: Solved) -> Result<()> {
+        let wavefield = solved.wavefield.as_ref().map(|field| field.view());
+        self.folder.store([solved.frequency, solved.source], &solved.receivers, wavefield, &solved.report)?;
+        self.observer.solved(solved)
     }
 }
 
