@@ -34,7 +34,7 @@ fn bench_validates_the_adapter_and_rates_each_operation() {
     let out = Scratch::new().succeed("bench").out;
     assert!(out.contains("validation  passed"), "{out}");
     let shares = out.lines().filter_map(|line| line.strip_suffix('%')?.rsplit(' ').next()?.parse::<u32>().ok());
-    assert_eq!(shares.count(), 7, "{out}");
+    assert_eq!(shares.count(), 9, "{out}");
 }
 
 #[test]

@@ -23,6 +23,8 @@ const USABLE: f64 = 0.85;
 pub(crate) struct Rates {
     /// Of a = b + 3c on vectors beyond its cache.
     pub bytes_per_second: f64,
+    /// Of stepping in 3D, which may be bound by arithmetic and not by bandwidth.
+    pub node_steps_per_second: f64,
     /// What a dispatch takes that has next to no work.
     pub dispatch_seconds: f64,
     /// What fetching a few bytes takes.

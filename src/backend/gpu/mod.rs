@@ -87,6 +87,12 @@ fn reduction_parts(nodes: usize, members: usize) -> usize {
     nodes.div_ceil(reduction_span(nodes, members))
 }
 
+impl AsMut<Stream> for Gpu {
+    fn as_mut(&mut self) -> &mut Stream {
+        &mut self.stream
+    }
+}
+
 impl Gpu {
     pub fn new(device: &Device, layout: &Layout) -> Result<Gpu> {
         Gpu::within(device, layout, device.largest_buffer())

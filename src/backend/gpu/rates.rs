@@ -1,17 +1,19 @@
 //! A short measurement of a device, for the cost model.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use num_complex::Complex32;
 
 use super::cache::{self, Entry};
 use super::kernels::{Kernel, Task};
-use super::{Device, Gpu, Rates};
-use crate::backend::{Backend, Layout, Level, Vector};
+use super::stream::Stream;
+use super::{Device, Gpu, GpuStepper, Rates};
+use crate::backend::{Backend, Layout, Level, Step, Stepper, Vector};
 use crate::error::{Error, Result};
 use crate::grid::Shape;
-use crate::stencil::samples;
+use crate::stencil::{Recurrence, RightSide, samples};
 
 /// Of each of the timings.
 const LONG_ENOUGH: Duration = Duration::from_millis(10);
@@ -21,6 +23,9 @@ const SHAPE: Shape = Shape([32, 32, 32]);
 
 /// A card takes the first number of members that fits: 400 MB are beyond its cache. Software takes the last.
 const MEMBERS: [usize; 3] = [512, 64, 8];
+
+/// For stepping on a card, and on software.
+const STEPPED: [Shape; 2] = [Shape([144, 144, 48]), Shape([32, 24, 24])];
 
 impl Device {
     /// Measured in a fraction of a second, and then kept on disk for this card and driver.
@@ -57,7 +62,9 @@ pub(super) fn measure_anew(device: &Device, folder: Option<PathBuf>) -> Result<R
 }
 
 fn is_plausible(rates: &Rates) -> bool {
-    [rates.bytes_per_second, rates.bus_bytes_per_second].iter().all(|rate| (1e3..1e15).contains(rate))
+    [rates.bytes_per_second, rates.node_steps_per_second, rates.bus_bytes_per_second]
+        .iter()
+        .all(|rate| (1e3..1e15).contains(rate))
         && [rates.dispatch_seconds, rates.readback_seconds].iter().all(|seconds| (1e-9..1e2).contains(seconds))
 }
 
@@ -81,8 +88,11 @@ fn measure(device: &Device) -> Result<Rates> {
     gpu.stream.finish()?;
     let bus_bytes_per_second = (2 * gpu.members * size_of_val(&noise[..])) as f64 / start.elapsed().as_secs_f64();
     let (seconds, bytes) = time(&mut gpu, LONG_ENOUGH, &triad)?;
+    drop(gpu);
+    let stepped = STEPPED[usize::from(!device.is_hardware())];
     Ok(Rates {
         bytes_per_second: bytes / seconds,
+        node_steps_per_second: stepped.nodes() as f64 / time_steps(device, stepped, false, LONG_ENOUGH)?.0,
         dispatch_seconds,
         readback_seconds,
         bus_bytes_per_second,
@@ -102,21 +112,50 @@ pub(super) fn triad(gpu: &mut Gpu) {
 }
 
 /// The seconds and the bytes of one call, from a batch long enough to hide the wait at its end.
-pub(super) fn time(gpu: &mut Gpu, long_enough: Duration, operation: &dyn Fn(&mut Gpu)) -> Result<(f64, f64)> {
-    operation(gpu);
-    gpu.stream.finish()?;
+pub(super) fn time<T: AsMut<Stream>>(
+    on: &mut T,
+    long_enough: Duration,
+    operation: &dyn Fn(&mut T),
+) -> Result<(f64, f64)> {
+    operation(on);
+    on.as_mut().finish()?;
     let mut calls = 1;
     loop {
-        gpu.stream.take_counts();
+        on.as_mut().take_counts();
         let start = Instant::now();
-        (0..calls).for_each(|_| operation(gpu));
-        gpu.stream.finish()?;
+        (0..calls).for_each(|_| operation(on));
+        on.as_mut().finish()?;
         if start.elapsed() >= long_enough {
-            let (seconds, bytes) = (start.elapsed().as_secs_f64(), gpu.stream.take_counts().bytes_moved as f64);
+            let (seconds, bytes) = (start.elapsed().as_secs_f64(), on.as_mut().take_counts().bytes_moved as f64);
             return Ok((seconds / f64::from(calls), bytes / f64::from(calls)));
         }
         calls *= 2;
     }
+}
+
+/// A seeded recurrence, with density and loss if it has `all_physics`, and a right-hand side on every node.
+pub(super) fn sample_recurrence(shape: Shape, all_physics: bool) -> (Arc<Recurrence>, Arc<RightSide>) {
+    let boxes = Arc::new(samples::boxes(shape, all_physics.into()));
+    (Arc::new(Recurrence::new(boxes, 0.8, 0.9)), Arc::new(RightSide::dense(samples::vector(shape, 1))))
+}
+
+/// Steps of which every third adds to the mean, as in a solve.
+pub(super) fn sample_steps(count: usize) -> Vec<Step> {
+    (0..count).map(|n| Step { drive: Complex32::cis(0.8 * n as f32), weight: f32::from(n % 3 == 0).into() }).collect()
+}
+
+/// The seconds and the bytes of one step.
+pub(super) fn time_steps(
+    device: &Device,
+    shape: Shape,
+    all_physics: bool,
+    long_enough: Duration,
+) -> Result<(f64, f64)> {
+    let ((recurrence, b), steps) = (sample_recurrence(shape, all_physics), sample_steps(6));
+    let mut stepper = GpuStepper::new(device, &recurrence)?;
+    stepper.start(&b, &[])?;
+    let (seconds, bytes) = time(&mut stepper, long_enough, &|stepper| _ = stepper.advance(&steps, false))?;
+    Ok((seconds / steps.len() as f64, bytes / steps.len() as f64))
 }
 
 #[cfg(test)]

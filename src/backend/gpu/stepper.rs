@@ -54,6 +54,12 @@ impl GpuStepper {
         GpuStepper::within(device, recurrence, device.largest_buffer())
     }
 
+    /// The device memory that one takes, but for its gauges.
+    pub fn bytes(shape: Shape, has_edges: bool, has_loss: bool) -> u64 {
+        let per_node = VECTORS * COMPLEX + 4 * boxes::words(shape, has_edges, has_loss) + COMPLEX;
+        (shape.nodes() as u64).saturating_mul(per_node as u64).saturating_add(read_bytes(shape) + STAGING)
+    }
+
     /// With no slab's buffer larger than `largest_buffer`.
     pub(in crate::backend) fn within(device: &Device, recurrence: &Recurrence, largest_buffer: u64) -> Result<Self> {
         let (boxes, shape) = (&recurrence.boxes, recurrence.boxes.shape);
@@ -129,6 +135,12 @@ impl GpuStepper {
             self.stream.dispatch(Dispatch { kernel, bindings, task, bytes });
             task.part += task.groups;
         }
+    }
+}
+
+impl AsMut<Stream> for GpuStepper {
+    fn as_mut(&mut self) -> &mut Stream {
+        &mut self.stream
     }
 }
 
