@@ -5,8 +5,9 @@ use std::ops::Range;
 use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
 
-use super::lanes::{Lanes, Registers, Span, chunks, shares, vectorised};
+use super::spans::{Registers, Span, chunks, shares};
 use crate::precision::widen;
+use crate::simd::{Register, widest_kernel};
 
 /// vᴴw for each pair (v, w), in one pass over memory.
 pub(super) fn dots(pairs: &[(Span, Span)], nodes: usize) -> Vec<Complex64> {
@@ -15,11 +16,11 @@ pub(super) fn dots(pairs: &[(Span, Span)], nodes: usize) -> Vec<Complex64> {
     (0..pairs.len()).map(|pair| parts.iter().map(|part| part[pair]).sum()).collect()
 }
 
-vectorised! {
+widest_kernel! {
     /// All vectors advance together, a few registers at a time, which keeps many reads from memory in flight.
     fn dots_of_share<'a>(simd, pairs: &'a [(Span<'a>, Span<'a>)], nodes: Range<usize>) -> Vec<Complex64> {
         const GROUP: usize = 4;
-        let zero = Lanes::splat(simd, Complex32::ZERO);
+        let zero = Register::splat(simd, Complex32::ZERO);
         let (mut totals, mut sums) = (vec![Complex64::ZERO; pairs.len()], Vec::with_capacity(pairs.len()));
         for nodes in chunks(nodes) {
             let (first, groups) = (nodes.start as isize, nodes.len() / (GROUP * S::F32_LANES));

@@ -2,9 +2,9 @@
 
 mod combine;
 mod dots;
-mod lanes;
 mod relax;
 mod separable;
+mod spans;
 mod star;
 mod stencil;
 mod step;
@@ -18,14 +18,14 @@ use rayon::prelude::*;
 use super::least_squares::minimise;
 use super::{Backend, Layout, Relaxation, Vector};
 use crate::error::Result;
-use lanes::Values;
+use spans::Values;
 use stencil::Stencil;
 pub(crate) use step::CpuStepper;
 use update::Keep;
 
 /// The processor, for reports.
 pub(crate) fn description() -> String {
-    lanes::vectorised! {
+    crate::simd::widest_kernel! {
         fn width<'a>(_simd, _unused: &'a ()) -> usize { S::F32_LANES }
     }
     format!("{} CPU, {} threads, {} lanes", std::env::consts::ARCH, rayon::current_num_threads(), width(&()))

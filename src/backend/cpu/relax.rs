@@ -10,15 +10,15 @@ use num_complex::{Complex32, Complex64};
 use pulp::Simd;
 use rayon::prelude::*;
 
-use super::lanes::{
-    CHUNK, Lanes, Registers, RegistersMut, STRIDE, Scratch, Source, Span, SpanMut, Upcoming, Values, chunks, shares,
-    vectorised,
+use super::spans::{
+    CHUNK, Registers, RegistersMut, STRIDE, Scratch, Source, Span, SpanMut, Upcoming, Values, chunks, shares,
 };
 use super::stencil::{Consumer, Stencil};
 use super::stored::Sums;
 use super::update::{Keep, Update};
 use crate::backend::least_squares::minimise;
 use crate::backend::{MAX_STEPS, Weights};
+use crate::simd::{Register, widest_kernel};
 
 /// Added to the first term. A damped wave would otherwise decay into denormal numbers, which are slow, and
 /// right-hand sides have norm 1, so it changes nothing else.
@@ -149,7 +149,7 @@ impl Sweep<'_> {
     }
 }
 
-vectorised! {
+widest_kernel! {
     /// The term that follows `earlier`, on `nodes`. It works in whole registers, and so may leave tiny values just
     /// past the grid's end.
     fn term<'a>(
@@ -211,7 +211,7 @@ impl<S: Simd> Chunk<'_, S> {
     #[inline(always)]
     fn first_term_from_zero(mut self, simd: S) {
         let (b, damping) = (Registers::of(self.sweep.b, self.first, self.count), simd.splat_f32s(self.sweep.damping));
-        let floor = Lanes::splat(simd, FLOOR.into());
+        let floor = Register::splat(simd, FLOOR.into());
         for i in 0..self.count {
             self.own.set(i, floor.add_quotient(simd, damping, b.at(i), self.diagonal.at(i)));
         }
@@ -220,7 +220,7 @@ impl<S: Simd> Chunk<'_, S> {
     #[inline(always)]
     fn first_term(mut self, simd: S, coupled: impl Source<S>, x: Span) {
         let (b, damping) = (Registers::of(self.sweep.b, self.first, self.count), simd.splat_f32s(self.sweep.damping));
-        let (x, floor) = (Registers::of(x, self.first, self.count), Lanes::splat(simd, FLOOR.into()));
+        let (x, floor) = (Registers::of(x, self.first, self.count), Register::splat(simd, FLOOR.into()));
         let undo = simd.splat_f32s(-self.sweep.damping);
         for i in 0..self.count {
             let (start, rest) = (floor.add_scaled(simd, undo, x.at(i)), b.at(i).minus(simd, coupled.read(simd, i)));
@@ -233,7 +233,7 @@ impl<S: Simd> Chunk<'_, S> {
         let before = Registers::of(self.earlier[self.earlier.len() - 1], self.first, self.count);
         let (keep, damping) = (simd.splat_f32s(1.0 - self.sweep.damping), simd.splat_f32s(-self.sweep.damping));
         if self.sweep.minimal {
-            let zero = Lanes::splat(simd, Complex32::ZERO);
+            let zero = Register::splat(simd, Complex32::ZERO);
             for i in 0..self.count {
                 self.own.set(i, zero.add_quotient(simd, damping, coupled.read(simd, i), self.diagonal.at(i)));
             }
@@ -255,7 +255,7 @@ fn add_products<S: Simd, const STEPS: usize>(
     first: isize,
     gram: &mut Gram,
 ) {
-    let (zero, count) = (Lanes::splat(simd, Complex32::ZERO), last.re.len());
+    let (zero, count) = (Register::splat(simd, Complex32::ZERO), last.re.len());
     let (mut terms, last) = ([last; STEPS], Registers::<S> { re: last.re, im: &last.im[..count] });
     for (step, term) in terms.iter_mut().enumerate() {
         *term = Registers::of(earlier[step], first, count);

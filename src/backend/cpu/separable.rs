@@ -8,8 +8,9 @@ use std::ops::Range;
 use num_complex::Complex32;
 use pulp::Simd;
 
-use super::lanes::{CHUNK, Lanes, OVERRUN, Registers, Scratch, Source, Span, registers};
+use super::spans::{CHUNK, OVERRUN, Registers, Scratch, Source, Span, registers};
 use crate::grid::Shape;
+use crate::simd::Register;
 use crate::stencil::Separable;
 
 /// What one node of an axis contributes to the coefficients.
@@ -89,7 +90,7 @@ impl Rows {
             first = end;
         }
         // The last register may reach past the grid's end.
-        sums.registers_mut(nodes.len(), 1).set(0, Lanes::splat(simd, Complex32::ZERO));
+        sums.registers_mut(nodes.len(), 1).set(0, Register::splat(simd, Complex32::ZERO));
     }
 }
 
@@ -108,7 +109,7 @@ pub(super) struct Product<'a, S: Simd> {
 
 impl<S: Simd> Source<S> for Product<'_, S> {
     #[inline(always)]
-    fn read(self, simd: S, index: usize) -> Lanes<S> {
+    fn read(self, simd: S, index: usize) -> Register<S> {
         let Product { west, east, south, north, above, below, horizontal, vertical } = self;
         let across = west.1.at(index).scaled(simd, west.0).add_scaled(simd, south.0, south.1.at(index));
         let across = across.add_scaled(simd, north.0, north.1.at(index)).add_scaled(simd, east.0, east.1.at(index));

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use num_complex::Complex32;
 use pulp::Simd;
 
-use super::lanes::{Lanes, Registers, Source, Span};
+use super::spans::{Registers, Source, Span};
 use super::stored::{Stream, Words};
 use crate::grid::Shape;
+use crate::simd::Register;
 use crate::stencil::Plane;
 
 /// For each axis, its stride and the coefficients on its edges.
@@ -48,10 +49,10 @@ pub(super) struct Product<'a, S: Simd> {
 
 impl<S: Simd> Source<S> for Product<'_, S> {
     #[inline(always)]
-    fn read(self, simd: S, index: usize) -> Lanes<S> {
+    fn read(self, simd: S, index: usize) -> Register<S> {
         #[inline(always)]
-        fn sum<S: Simd>(simd: S, index: usize, [a, b, c]: [Arm<S>; 3]) -> Lanes<S> {
-            Lanes::splat(simd, Complex32::ZERO)
+        fn sum<S: Simd>(simd: S, index: usize, [a, b, c]: [Arm<S>; 3]) -> Register<S> {
+            Register::splat(simd, Complex32::ZERO)
                 .add_product(simd, a.0.read(simd, index), a.1.at(index))
                 .add_product(simd, b.0.read(simd, index), b.1.at(index))
                 .add_product(simd, c.0.read(simd, index), c.1.at(index))

@@ -6,13 +6,12 @@ use std::sync::Arc;
 use pulp::Simd;
 use rayon::prelude::*;
 
-use super::lanes::{
-    CHUNK, Lanes, OVERRUN, Registers, RegistersMut, Source, Span, SpanMut, Upcoming, Values, chunks, shares, vectorised,
-};
 use super::separable::Rows;
+use super::spans::{CHUNK, OVERRUN, Registers, RegistersMut, Source, Span, SpanMut, Upcoming, Values, chunks, shares};
 use super::star::Star;
 use super::stored::{Sums, Taps};
 use crate::grid::Shape;
+use crate::simd::{Register, widest_kernel};
 use crate::stencil::{Coupling, Operator, Pattern, Plane, Split};
 
 /// An operator, arranged for the kernels.
@@ -94,13 +93,13 @@ struct Prefetching<T>(T, [Upcoming; 2]);
 
 impl<S: Simd, T: Source<S>> Source<S> for Prefetching<T> {
     #[inline(always)]
-    fn read(self, simd: S, index: usize) -> Lanes<S> {
+    fn read(self, simd: S, index: usize) -> Register<S> {
         self.1.iter().for_each(|values| values.prefetch::<S>(index));
         self.0.read(simd, index)
     }
 }
 
-vectorised! {
+widest_kernel! {
     /// (A − D) x on one chunk of nodes.
     fn couple<'a>(simd, form: &'a Form, x: Span<'a>, nodes: Range<usize>, upcoming: [Upcoming; 2], sums: &'a mut Sums) {
         match form {
@@ -112,7 +111,7 @@ vectorised! {
     }
 }
 
-vectorised! {
+widest_kernel! {
     pub(super) fn apply<'a>(simd, stencil: &'a Stencil, x: Span<'a>, y: SpanMut<'a>, nodes: Range<usize>) {
         let (mut y, mut sums) = (y, Sums::ZERO);
         for nodes in chunks(nodes) {

@@ -6,9 +6,10 @@ use std::sync::Arc;
 use num_complex::Complex32;
 use pulp::Simd;
 
-use super::lanes::{Lanes, Registers, Scratch, Source, Span, Upcoming};
+use super::spans::{Registers, Scratch, Source, Span, Upcoming};
 use crate::grid::Shape;
 use crate::prefetch::prefetch;
+use crate::simd::Register;
 use crate::stencil::{Pattern, Plane, Split, Tap};
 
 /// A tap with distances in flat arrays.
@@ -131,8 +132,8 @@ impl<'a, S: Simd> Words<'a, S> {
 
 impl<S: Simd> Source<S> for Words<'_, S> {
     #[inline(always)]
-    fn read(self, simd: S, index: usize) -> Lanes<S> {
-        Lanes {
+    fn read(self, simd: S, index: usize) -> Register<S> {
+        Register {
             re: simd.transmute_f32s_u32s(simd.wrapping_dyn_shl_u32s(self.0[index], simd.splat_u32s(16))),
             im: simd.transmute_f32s_u32s(simd.and_u32s(self.0[index], simd.splat_u32s(0xffff_0000))),
         }
@@ -158,7 +159,7 @@ fn any<S: Simd>(
             );)*
             for index in 0..count {
                 $($tap.0.prefetch(index);)*
-                let mut sum = if $fresh { Lanes::splat(simd, Complex32::ZERO) } else { sums.at(index) };
+                let mut sum = if $fresh { Register::splat(simd, Complex32::ZERO) } else { sums.at(index) };
                 $(sum = sum.add_product(simd, $tap.0.read(simd, index), $tap.1.at(index));)*
                 sums.set(index, sum);
             }
@@ -187,7 +188,7 @@ fn boxes<S: Simd>(
     upcoming: [Upcoming; 2],
     Sums { total, upward }: &mut Sums,
 ) {
-    let (wide, zero) = (count + 1, Lanes::splat(simd, Complex32::ZERO));
+    let (wide, zero) = (count + 1, Register::splat(simd, Complex32::ZERO));
     let links = planes[0].registers(first - 1, wide);
     let (here, above) = (Registers::of(x, first, wide), Registers::of(x, first - 1, wide));
     let (mut own, mut passed) = (total.registers_mut(0, wide), upward.registers_mut(0, wide));

@@ -2,9 +2,10 @@
 
 use rayon::prelude::*;
 
-use super::lanes::{CHUNK, OVERRUN, registers, vectorised};
+use super::spans::{CHUNK, OVERRUN, registers};
 use crate::grid::Shape;
 use crate::prefetch::prefetch;
+use crate::simd::widest_kernel;
 
 /// Slabs of constant x that make a task worth handing to another thread.
 fn slabs_per_task(fine: Shape) -> usize {
@@ -33,7 +34,7 @@ fn gather(values: &[f32], node: usize, out: &mut [f32]) {
     }
 }
 
-vectorised! {
+widest_kernel! {
     fn restrict_slab<'a>(_simd, shape: Shape, fine: &'a [f32], x: usize, coarse: &'a mut [f32], scratch: &'a mut [f32]) {
         let (slab, line) = scratch.split_at_mut(shape.strides()[0]);
         gather(fine, x, slab);
@@ -59,7 +60,7 @@ fn rows_at_once(fine: Shape) -> usize {
     CHUNK.div_ceil(fine.0[2])
 }
 
-vectorised! {
+widest_kernel! {
     fn prolong_slab<'a>(simd, shape: Shape, coarse: &'a [f32], x: usize, fine: &'a mut [f32], scratch: &'a mut [f32]) {
         let ([area, width, _], length) = (shape.coarser().strides(), shape.0[2]);
         let (slab, rest) = scratch.split_at_mut(area + 1);

@@ -6,9 +6,10 @@ use num_complex::Complex32;
 use pulp::Simd;
 use rayon::prelude::*;
 
-use super::lanes::{CHUNK, Lanes, Registers, RegistersMut, STRIDE, Span, SpanMut, Values, pieces, shares, vectorised};
+use super::spans::{CHUNK, Registers, RegistersMut, STRIDE, Span, SpanMut, Values, pieces, shares};
 use super::stencil::{Stencil, apply};
 use crate::backend::MAX_STEPS;
+use crate::simd::{Register, widest_kernel};
 
 /// What a relaxation leaves in its first term.
 #[derive(Clone, Copy)]
@@ -40,7 +41,7 @@ pub(super) struct Update<'a> {
     pub from_zero: bool,
 }
 
-vectorised! {
+widest_kernel! {
     /// Adds the correction to x, and replaces the first term by what is to be kept.
     fn update_share<'a>(simd, update: &'a Update<'a>, x: SpanMut<'a>, first: SpanMut<'a>, nodes: Range<usize>) {
         match update.y.len() {
@@ -92,13 +93,14 @@ impl Update<'_> {
         let (mut x, mut first) =
             (RegistersMut::of(&mut x, nodes.start, count), RegistersMut::of(&mut first, nodes.start, count));
         let (diagonal, zero) =
-            (Registers::of(Span::of(&self.stencil.diagonal), start, count), Lanes::splat(simd, Complex32::ZERO));
+            (Registers::of(Span::of(&self.stencil.diagonal), start, count), Register::splat(simd, Complex32::ZERO));
         let (mut later, mut y, mut weights) = ([diagonal; STEPS], [zero; STEPS], [zero; STEPS]);
         for step in 0..STEPS {
             later[step] = Registers::of(self.later[step], start, count);
-            (y[step], weights[step]) = (Lanes::splat(simd, self.y[step]), Lanes::splat(simd, self.residual[step + 1]));
+            (y[step], weights[step]) =
+                (Register::splat(simd, self.y[step]), Register::splat(simd, self.residual[step + 1]));
         }
-        let (b, weight_of_first) = (Registers::of(self.b, start, count), Lanes::splat(simd, self.residual[0]));
+        let (b, weight_of_first) = (Registers::of(self.b, start, count), Register::splat(simd, self.residual[0]));
         let (keeps, is_image) = (self.keep.needs_residual(), matches!(self.keep, Keep::Image));
         for i in 0..count {
             let mut new = if self.from_zero { zero } else { x.at(i) }.add_product(simd, y[0], first.at(i));

@@ -7,6 +7,7 @@ use pulp::Simd;
 
 use crate::grid::Shape;
 use crate::prefetch::prefetch_address;
+use crate::simd::Register;
 use crate::stencil::{Plane, Split};
 
 /// Kernels work on this many nodes at a time, so that what one step leaves is in the first cache for the next.
@@ -17,29 +18,6 @@ pub(super) const STRIDE: usize = 2 * CHUNK;
 
 /// Kernels may read this far past the nodes that they are asked for: four of the widest registers.
 pub(super) const OVERRUN: usize = 64;
-
-/// Runs `$body` compiled for the best instruction set of this processor, with `$simd` as its token.
-macro_rules! vectorised {
-    ($(#[$doc:meta])* $vis:vis fn $name:ident<$life:lifetime>($simd:ident, $($argument:ident: $type:ty),* $(,)?)
-        $(-> $output:ty)? $body:block) => {
-        $(#[$doc])*
-        $vis fn $name<$life>($($argument: $type),*) $(-> $output)? {
-            struct Call<$life> { $($argument: $type),* }
-            impl<$life> pulp::WithSimd for Call<$life> {
-                #[allow(unused_parens)]
-                type Output = ($($output)?);
-
-                #[inline(always)]
-                fn with_simd<S: pulp::Simd>(self, $simd: S) -> Self::Output {
-                    let Call { $($argument),* } = self;
-                    $body
-                }
-            }
-            pulp::Arch::new().dispatch(Call { $($argument),* })
-        }
-    };
-}
-pub(super) use vectorised;
 
 /// One field on one level.
 #[derive(Default)]
@@ -189,12 +167,12 @@ pub(super) fn registers<S: Simd>(values: &[f32], count: usize) -> &[S::f32s] {
 
 /// Values that a loop loads, or computes, a register at a time.
 pub(super) trait Source<S: Simd>: Copy {
-    fn read(self, simd: S, index: usize) -> Lanes<S>;
+    fn read(self, simd: S, index: usize) -> Register<S>;
 }
 
 impl<S: Simd> Source<S> for Registers<'_, S> {
     #[inline(always)]
-    fn read(self, _: S, index: usize) -> Lanes<S> {
+    fn read(self, _: S, index: usize) -> Register<S> {
         self.at(index)
     }
 }
@@ -220,8 +198,8 @@ impl<'a, S: Simd> Registers<'a, S> {
     }
 
     #[inline(always)]
-    pub fn at(self, index: usize) -> Lanes<S> {
-        Lanes { re: self.re[index], im: self.im[index] }
+    pub fn at(self, index: usize) -> Register<S> {
+        Register { re: self.re[index], im: self.im[index] }
     }
 }
 
@@ -241,89 +219,13 @@ impl<'a, S: Simd> RegistersMut<'a, S> {
     }
 
     #[inline(always)]
-    pub fn at(&self, index: usize) -> Lanes<S> {
-        Lanes { re: self.re[index], im: self.im[index] }
+    pub fn at(&self, index: usize) -> Register<S> {
+        Register { re: self.re[index], im: self.im[index] }
     }
 
     #[inline(always)]
-    pub fn set(&mut self, index: usize, value: Lanes<S>) {
+    pub fn set(&mut self, index: usize, value: Register<S>) {
         (self.re[index], self.im[index]) = (value.re, value.im);
-    }
-}
-
-/// A register of real parts and one of imaginary parts.
-#[derive(Clone, Copy)]
-pub(super) struct Lanes<S: Simd> {
-    pub re: S::f32s,
-    pub im: S::f32s,
-}
-
-impl<S: Simd> Lanes<S> {
-    #[inline(always)]
-    pub fn splat(simd: S, value: Complex32) -> Self {
-        Lanes { re: simd.splat_f32s(value.re), im: simd.splat_f32s(value.im) }
-    }
-
-    /// self + a b.
-    #[inline(always)]
-    pub fn add_product(self, simd: S, a: Self, b: Self) -> Self {
-        Lanes {
-            re: simd.negate_mul_add_e_f32s(a.im, b.im, simd.mul_add_e_f32s(a.re, b.re, self.re)),
-            im: simd.mul_add_e_f32s(a.im, b.re, simd.mul_add_e_f32s(a.re, b.im, self.im)),
-        }
-    }
-
-    /// self + conj(a) b.
-    #[inline(always)]
-    pub fn add_dot(self, simd: S, a: Self, b: Self) -> Self {
-        Lanes {
-            re: simd.mul_add_e_f32s(a.im, b.im, simd.mul_add_e_f32s(a.re, b.re, self.re)),
-            im: simd.negate_mul_add_e_f32s(a.im, b.re, simd.mul_add_e_f32s(a.re, b.im, self.im)),
-        }
-    }
-
-    /// sum + |self|².
-    #[inline(always)]
-    pub fn add_square(self, simd: S, sum: S::f32s) -> S::f32s {
-        simd.mul_add_e_f32s(self.im, self.im, simd.mul_add_e_f32s(self.re, self.re, sum))
-    }
-
-    #[inline(always)]
-    pub fn plus(self, simd: S, other: Self) -> Self {
-        Lanes { re: simd.add_f32s(self.re, other.re), im: simd.add_f32s(self.im, other.im) }
-    }
-
-    #[inline(always)]
-    pub fn scaled(self, simd: S, factor: S::f32s) -> Self {
-        Lanes { re: simd.mul_f32s(factor, self.re), im: simd.mul_f32s(factor, self.im) }
-    }
-
-    #[inline(always)]
-    pub fn minus(self, simd: S, other: Self) -> Self {
-        Lanes { re: simd.sub_f32s(self.re, other.re), im: simd.sub_f32s(self.im, other.im) }
-    }
-
-    /// self + factor a / divisor. A zero divisor adds nothing.
-    #[inline(always)]
-    pub fn add_quotient(self, simd: S, factor: S::f32s, a: Self, divisor: Self) -> Self {
-        let inverse = simd.div_f32s(factor, divisor.add_square(simd, simd.splat_f32s(1e-30)));
-        let product = Lanes {
-            re: simd.mul_add_e_f32s(divisor.re, a.re, simd.mul_f32s(divisor.im, a.im)),
-            im: simd.negate_mul_add_e_f32s(divisor.im, a.re, simd.mul_f32s(divisor.re, a.im)),
-        };
-        self.add_scaled(simd, inverse, product)
-    }
-
-    /// The sum over the lanes.
-    #[inline(always)]
-    pub fn total(self, simd: S) -> num_complex::Complex64 {
-        num_complex::Complex64::new(simd.reduce_sum_f32s(self.re).into(), simd.reduce_sum_f32s(self.im).into())
-    }
-
-    /// self + a b for a real a.
-    #[inline(always)]
-    pub fn add_scaled(self, simd: S, a: S::f32s, b: Self) -> Self {
-        Lanes { re: simd.mul_add_e_f32s(a, b.re, self.re), im: simd.mul_add_e_f32s(a, b.im, self.im) }
     }
 }
 
