@@ -57,22 +57,27 @@ def read_model(
     unit: str | None = None,
     sample_type: str | None = None,
     memory: float | str | None = None,
+    index: int | None = None,
+    line_bytes: ArrayLike | None = None,
 ) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
-    """Reads a velocity model from .npy, SEG-Y, SU, RSF, raw binary or text, gzipped or not.
+    """Reads a velocity model from .npy, SEG-Y, SU, RSF, NIfTI, HDF5, netCDF, MATLAB, .npz, raw binary or text.
 
     Args:
+        path: The file, gzipped or not. "FILE:NAME" names an array in a container, or a column of a list of nodes.
         spacing: Metres between samples: one value, or one for each of x, (y,) z. Needed unless the file states it.
         shape: Of a raw binary file, slowest index first.
         axes: The file's axes, slowest first, such as "zx".
         unit: Of the file's samples, such as "km/s" or "s/km", where the values leave it open.
         sample_type: How a sample is stored, such as "f32be" or "ibm", where the header is wrong or missing.
         memory: The most to take, in bytes or such as "2G".
+        index: Which model of a stack to read, from 0, along the array's first axis.
+        line_bytes: The bytes of a SEG-Y cube's trace headers that hold the inline and the crossline, such as (9, 21).
 
     Returns:
         The velocity in m/s, indexed x, (y,) z, and the spacing along each axis. The pair has no origin: if the file
         states one, a warning gives the `origin=` to solve with.
     """
-    model = _native.read_model(path, _flags(spacing, shape, axes, unit, sample_type, memory))
+    model = _native.read_model(path, _flags(spacing, shape, axes, unit, sample_type, memory, index, line_bytes))
     warn(_apart_from_origin(model.notices))
     if any(model.origin):
         warn([f"{path}: sample 0 is not at zero; to use the file's coordinates, solve with origin={model.origin}"])
@@ -86,10 +91,12 @@ def read_samples(
     axes: str | None = None,
     sample_type: str | None = None,
     memory: float | str | None = None,
+    index: int | None = None,
+    line_bytes: ArrayLike | None = None,
 ) -> Samples:
     """Reads any array on a model's grid as it is stored, such as a density or Q. The arguments are `read_model`'s."""
     values, spacing, origin, world, notices = _native.read_samples(
-        path, _flags(None, shape, axes, None, sample_type, memory)
+        path, _flags(None, shape, axes, None, sample_type, memory, index, line_bytes)
     )
     warn(_apart_from_origin(notices))
     steps, start = (None if stated is None else np.array(stated) for stated in (spacing, origin))
@@ -143,8 +150,16 @@ def _flags(
     unit: str | None,
     sample_type: str | None,
     memory: float | str | None,
+    index: int | None,
+    line_bytes: ArrayLike | None,
 ) -> dict[str, Any]:
+    if index is not None and not (isinstance(index, int | np.integer) and 0 <= index < 2**63):
+        raise ValueError(f"index is {index!r}; give the number of a model in the stack, from 0")
+    if line_bytes is not None and len(counts("line_bytes", line_bytes)) != 2:
+        raise ValueError(f"line_bytes is {line_bytes!r}; give two bytes, such as (189, 193)")
     return {
+        "index": None if index is None else int(index),
+        "line_bytes": None if line_bytes is None else counts("line_bytes", line_bytes),
         "spacing": None if spacing is None else numbers("spacing", spacing),
         "shape": None if shape is None else counts("shape", shape),
         "axes": axes,

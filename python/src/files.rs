@@ -22,6 +22,8 @@ pub struct Flags {
     unit: Option<String>,
     sample_type: Option<String>,
     memory: Option<u64>,
+    index: Option<usize>,
+    line_bytes: Option<[usize; 2]>,
 }
 
 impl Flags {
@@ -29,6 +31,7 @@ impl Flags {
         let mut options = ReadOptions::default();
         (options.spacing, options.shape, options.axes) = (self.spacing, self.shape, self.axes);
         (options.sample_type, options.memory) = (self.sample_type, self.memory);
+        (options.index, options.line_bytes) = (self.index, self.line_bytes);
         options.unit = self.unit.as_deref().map(str::parse).transpose().map_err(|error| exception(py, error))?;
         Ok(options)
     }

@@ -52,3 +52,22 @@ def test_the_gallery_has_the_papers_linear_model() -> None:
     assert (spacing.tolist(), source.tolist(), frequency) == ([5000, 2000], [10000, 0], 5.5)
     with pytest.raises(ValueError, match="wedge"):
         eikohelm.gallery("wodge")
+
+
+def test_one_model_of_a_stack_in_a_container(tmp_path: Path) -> None:
+    np.savez_compressed(path := tmp_path / "models.npz", vp=[2 * layers(), layers()], vs=[layers() / 2] * 2)
+    np.testing.assert_allclose(eikohelm.read_model(f"{path}:vp", 10, index=1)[0], layers(), rtol=1e-6)
+    with pytest.raises(ValueError, match="vp .*vs "):
+        eikohelm.read_model(path, 10, index=1)
+    with pytest.raises(ValueError, match="index is -1"):
+        eikohelm.read_model(f"{path}:vp", 10, index=-1)
+
+
+def test_line_bytes_make_a_cube(tmp_path: Path) -> None:
+    cube, traces = 1500 + np.arange(24, dtype="<f4").reshape(3, 2, 4), np.zeros((3, 2, 64), "<i4")
+    traces[..., 4], traces[..., 6] = np.indices((3, 2))
+    traces[..., 28], traces[..., 60:] = 4 << 16, cube.view("<i4")
+    traces.tofile(path := tmp_path / "vp.su")
+    np.testing.assert_array_equal(eikohelm.read_samples(path, line_bytes=(17, 25)).values, cube)
+    with pytest.raises(ValueError, match="line_bytes="):
+        eikohelm.read_samples(path)

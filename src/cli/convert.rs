@@ -20,7 +20,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
-    /// Samples as .npy, SEG-Y, SU, RSF, raw binary or text, gzipped or not
+    /// Samples in any format that a model may have; FILE:NAME for an array in a container
     file: PathBuf,
     /// The file to write
     #[arg(value_name = "OUT.npy")]

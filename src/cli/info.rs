@@ -55,8 +55,8 @@ fn file(flags: &ModelFlags, notices: &mut Notices) -> Outcome<Rows> {
     let invalid = invalid(values.view());
     drop(values);
 
-    // Reading it as `solve` would brings that command's doubts, such as swapped axes. A pipe cannot be read again.
-    if invalid.is_none() && unit.is_ok() && flags.path.is_file() {
+    // Reading it as `solve` would brings that command's doubts, such as swapped axes.
+    if invalid.is_none() && unit.is_ok() {
         options.spacing = spacing.or(Some(vec![1.0]));
         match io::read_model(&flags.path, &options) {
             Ok(file) => {

@@ -6,7 +6,7 @@ use super::console;
 use super::failure::{Failure, Outcome, Status, refuse};
 use super::tissue::TissueFlags;
 use super::values::{self, List, listed};
-use crate::io::{self, ReadOptions, Unit};
+use crate::io::{self, Quantity, ReadOptions, Unit};
 use crate::ndarray::ArrayD;
 use crate::text::point;
 use crate::{Gallery, Model};
@@ -24,23 +24,30 @@ pub struct LayoutFlags {
     /// le or be to fix the byte order too
     #[arg(long, value_name = "TYPE")]
     sample_type: Option<String>,
+    /// Take this model of a stack, from 0, along the array's first axis
+    #[arg(long, value_name = "N")]
+    index: Option<usize>,
+    /// The bytes of a SEG-Y cube's trace headers that hold the inline and crossline [default: 189,193, or found]
+    #[arg(long, value_name = "I,X", value_parser = line_bytes)]
+    line_bytes: Option<[usize; 2]>,
+}
+
+fn line_bytes(text: &str) -> Result<[usize; 2], String> {
+    text.parse::<List<usize>>()?.0.try_into().map_err(|_| "give two bytes, as in 189,193".into())
 }
 
 impl LayoutFlags {
     pub fn read_options(&self, memory: Option<u64>) -> ReadOptions {
-        let mut options = ReadOptions::default();
-        options.shape = listed(&self.shape);
-        options.axes = self.axes.clone();
-        options.sample_type = self.sample_type.clone();
-        options.memory = memory;
-        options
+        let LayoutFlags { shape, axes, sample_type, index, line_bytes } = self.clone();
+        ReadOptions { shape: listed(&shape), axes, sample_type, index, line_bytes, memory, ..ReadOptions::default() }
     }
 }
 
 #[derive(Clone, clap::Args)]
 pub struct ModelFlags {
-    /// Velocities as .npy, SEG-Y, SU, RSF, raw binary or text, gzipped or not; or gallery:NAME, one of wedge,
-    /// gaussian, waveguide, linear-slowness, linear, linear-3d and skull
+    /// Velocities as .npy, SEG-Y, SU, RSF, NIfTI, raw binary or text, gzipped or not; FILE:NAME for an array in an
+    /// HDF5, netCDF, MATLAB or .npz file; or gallery:NAME, one of wedge, gaussian, waveguide, linear-slowness,
+    /// linear, linear-3d and skull
     #[arg(value_name = "MODEL", help_heading = None)]
     pub path: PathBuf,
     /// Metres between samples; needed unless the file states it
@@ -125,13 +132,19 @@ impl ModelFlags {
     pub fn property(
         &self,
         path: &Path,
+        quantity: Quantity,
         model: &Model,
         memory: Option<u64>,
         notices: &mut Notices,
     ) -> Outcome<ArrayD<f32>> {
-        let mut options = self.read_options(memory);
-        options.unit = None;
-        let samples = io::read_samples(path, &options)?;
+        let options = ReadOptions { unit: None, quantity, ..self.read_options(memory) };
+        let fits = |samples: &io::Samples| samples.values.shape() == model.velocity().shape();
+        let mut read = io::read_samples(path, &options);
+        // One density may serve a whole stack of velocities.
+        if options.index.is_some() && !read.as_ref().is_ok_and(fits) {
+            read = io::read_samples(path, &ReadOptions { index: None, ..options }).ok().filter(fits).map_or(read, Ok);
+        }
+        let samples = read?;
         notices.add(samples.notices);
         let spacing = model.spacing();
         for (name, stated, used) in

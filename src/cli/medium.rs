@@ -6,7 +6,7 @@ use ndarray::ArrayD;
 
 use super::failure::{Outcome, refuse};
 use super::inputs::{Loaded, ModelFlags, Notices};
-use crate::io::{self, ReadOptions};
+use crate::io::{self, Quantity, ReadOptions};
 use crate::{Attenuation, Model, Quality};
 
 #[derive(clap::Args)]
@@ -97,7 +97,13 @@ impl Reader<'_> {
     fn add_attenuation(&mut self, model: Model, path: &Path) -> Outcome<Model> {
         let attenuation = match number(path) {
             Some(uniform) => Attenuation::Uniform(uniform),
-            None => Attenuation::Samples(self.flags.property(path, &model, self.memory, self.notices)?),
+            None => Attenuation::Samples(self.flags.property(
+                path,
+                Quantity::Attenuation,
+                &model,
+                self.memory,
+                self.notices,
+            )?),
         };
         Ok(model.with_attenuation(attenuation, self.flags.tissue.power())?)
     }
@@ -106,14 +112,16 @@ impl Reader<'_> {
         if let Some(path) = density {
             let density = match number(path) {
                 Some(uniform) => ArrayD::from_elem(model.velocity().shape(), uniform),
-                None => self.flags.property(path, &model, self.memory, self.notices)?,
+                None => self.flags.property(path, Quantity::Density, &model, self.memory, self.notices)?,
             };
             model = model.with_density(density)?;
         }
         if let Some(path) = quality {
             let quality = match number(path) {
                 Some(uniform) => Quality::Uniform(uniform),
-                None => Quality::Samples(self.flags.property(path, &model, self.memory, self.notices)?),
+                None => {
+                    Quality::Samples(self.flags.property(path, Quantity::Quality, &model, self.memory, self.notices)?)
+                }
             };
             model = model.with_quality(quality)?;
         }

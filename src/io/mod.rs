@@ -27,6 +27,8 @@ pub use output::{Output, load, solve_into};
 #[cfg(feature = "pictures")]
 #[doc(inline)]
 pub use pictures::{Panel, write_figure};
+#[cfg(feature = "cli")]
+pub(crate) use read::Quantity;
 pub use read::{
     ExactSamples, MaterialsFile, ModelFile, Points, ReadOptions, Samples, Shots, TransducerFile, Unit, check_additions,
     model_from_samples, model_from_scan, read_exact, read_materials, read_model, read_points, read_samples, read_scan,

@@ -1,8 +1,12 @@
 //! Reading models and points. The files are written here, from their formats' definitions.
 
 mod arrays;
+mod containers;
+mod cubes;
 mod limits;
+mod mutations;
 mod nifti;
+mod nodes;
 mod points;
 mod properties;
 mod rsf;
@@ -45,6 +49,8 @@ fn options(flags: &str) -> ReadOptions {
             "unit" => options.unit = Some(value.parse().unwrap()),
             "sample-type" => options.sample_type = Some(value.into()),
             "memory" => options.memory = Some(value.parse().unwrap()),
+            "index" => options.index = Some(value.parse().unwrap()),
+            "line-bytes" => options.line_bytes = value.split_once(',').map(|(i, x)| [i, x].map(|n| n.parse().unwrap())),
             _ => panic!("unknown flag {name}"),
         }
     }
@@ -53,6 +59,12 @@ fn options(flags: &str) -> ReadOptions {
 
 fn samples(content: impl AsRef<[u8]>, flags: &str) -> eikohelm::Result<Samples> {
     read_samples(file(content).path(), &options(flags))
+}
+
+/// As FILE:NAME.
+fn named(content: impl AsRef<[u8]>, name: &str, flags: &str) -> eikohelm::Result<Samples> {
+    let file = file(content);
+    read_samples(format!("{}:{name}", file.path().display()).as_ref(), &options(flags))
 }
 
 fn values(content: impl AsRef<[u8]>, flags: &str) -> ArrayD<f32> {

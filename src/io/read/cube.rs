@@ -1,78 +1,171 @@
-//! Whether traces form a line or a cube, by the inline and crossline numbers in their headers.
+//! Traces on a rectangle of inline and crossline numbers, and their sorting into a cube.
 
-use super::sample::ByteOrder;
+use super::ReadOptions;
+use super::layout::make_room;
+use super::sample::Real;
 use crate::error::{Result, refuse};
 
-/// The most memory that a trace needs here.
+/// The most memory that a place in the rectangle needs here.
 pub(super) const BYTES_PER_TRACE: usize = 40;
 
-/// A trace's inline and crossline: at bytes 189 and 193 as the standard says, and at 9 and 21 as older files do.
-pub(super) struct LineNumbers([[i32; 2]; 2]);
+/// The values that one field of the trace headers takes.
+pub(super) struct Lines {
+    /// Rising.
+    numbers: Vec<i32>,
+    /// Which of them each trace has.
+    ranks: Vec<u32>,
+}
 
-impl LineNumbers {
-    pub fn of(header: &[u8], order: ByteOrder) -> Self {
-        LineNumbers([[188, 192], [8, 20]].map(|pair| pair.map(|at| order.signed(&header[at..at + 4]) as i32)))
+impl Lines {
+    pub fn of(field: &[i32]) -> Self {
+        let mut numbers = field.to_vec();
+        numbers.sort_unstable();
+        numbers.dedup();
+        let ranks = field.iter().map(|value| numbers.partition_point(|number| number < value) as u32).collect();
+        Lines { numbers, ranks }
+    }
+
+    pub fn count(&self) -> usize {
+        self.numbers.len()
+    }
+
+    /// How often the number changes from one trace to the next.
+    pub fn changes(&self) -> usize {
+        self.ranks.windows(2).filter(|pair| pair[0] != pair[1]).count()
+    }
+
+    fn is_even(&self) -> bool {
+        let steps = || self.numbers.windows(2).map(|pair| pair[1].abs_diff(pair[0]));
+        // Scaled coordinates are rounded.
+        steps().min().zip(steps().max()).is_none_or(|(least, most)| most - least <= least / 10)
     }
 }
 
-/// Returns the shape of the traces in `values`. Those of a cube are sorted by inline, then by crossline.
-pub(super) fn arrange<T>(numbers: &[LineNumbers], values: &mut [T], notices: &mut Vec<String>) -> Result<Vec<usize>> {
-    let (traces, samples) = (numbers.len(), values.len() / numbers.len());
-    for pair in 0..2 {
-        let lines = [0, 1].map(|axis| {
-            let mut lines: Vec<i32> = numbers.iter().map(|trace| trace.0[pair][axis]).collect();
-            lines.sort_unstable();
-            lines.dedup();
-            lines
-        });
-        let [inlines, crosslines] = [lines[0].len(), lines[1].len()];
-        if inlines == 1 || crosslines == 1 {
-            continue;
-        }
-        let rank = |trace: &LineNumbers, axis: usize| lines[axis].partition_point(|&line| line < trace.0[pair][axis]);
-        let places: Vec<usize> = numbers.iter().map(|trace| rank(trace, 0) * crosslines + rank(trace, 1)).collect();
-        if inlines.checked_mul(crosslines) == Some(traces) && is_permutation(&places) {
-            if pair == 1 {
-                notices.push(format!(
-                    "inlines and crosslines were taken from bytes 9 and 21 of the trace headers; for a 2D line, \
-                     give --shape {traces},{samples}"
-                ));
-            }
-            if !lines.iter().all(|lines| is_even(lines)) {
-                notices.push(
-                    "the line numbers skip unevenly, but the lines are taken as evenly spaced; fill in \
-                              any that are missing"
-                        .into(),
-                );
-            }
-            if !places.is_sorted() {
-                notices.push(
-                    "the traces were sorted, so that x runs along rising inline numbers and y along rising \
-                              crossline numbers; --shape keeps the file's order"
-                        .into(),
-                );
-                permute(places, values, samples);
-            }
-            return Ok(vec![inlines, crosslines, samples]);
-        }
-        // A crooked line through a survey meets a new inline or crossline with each trace.
-        if pair == 0 && traces >= inlines + crosslines {
+/// Traces that cover an area.
+#[derive(PartialEq)]
+pub(super) struct Cube {
+    /// Inlines and crosslines.
+    pub shape: [usize; 2],
+    /// Each trace's place in the rectangle, with the crossline fastest.
+    places: Vec<usize>,
+    /// How many places have a trace.
+    covered: usize,
+    is_even: bool,
+}
+
+impl Cube {
+    /// `None` for traces along a line, however crooked: few of them have neighbours on two sides and between those.
+    pub fn of(inlines: &Lines, crosslines: &Lines) -> Option<Self> {
+        let (shape, traces) = ([inlines.count(), crosslines.count()], inlines.ranks.len());
+        // A survey that lies askew in its rectangle still covers a good part of it.
+        let area = shape[0].checked_mul(shape[1]).filter(|&area| area <= 16 * traces)?;
+        let place = |(&inline, &crossline): (&u32, &u32)| inline as usize * shape[1] + crossline as usize;
+        let places: Vec<usize> = inlines.ranks.iter().zip(&crosslines.ranks).map(place).collect();
+        let has_trace = occupied(&places, area);
+        let is_corner = |&at: &usize| {
+            let square = [0, 1, shape[1], shape[1] + 1];
+            (at + 1) % shape[1] != 0 && square.iter().all(|step| has_trace.get(at + step) == Some(&true))
+        };
+        let covered = has_trace.iter().filter(|&&has_trace| has_trace).count();
+        let is_even = inlines.is_even() && crosslines.is_even();
+        (5 * (0..area).filter(is_corner).count() >= covered).then_some(Cube { shape, places, covered, is_even })
+    }
+
+    /// Whether no two traces have the same place.
+    pub fn is_stacked(&self) -> bool {
+        self.covered == self.places.len()
+    }
+
+    /// Whether the traces cover at least half of the rectangle.
+    pub fn is_dense(&self) -> bool {
+        2 * self.covered >= self.shape[0] * self.shape[1]
+    }
+
+    /// Sorts the traces in `values` by inline, then by crossline, and fills each gap from the nearest trace.
+    pub fn arrange<T: Real>(
+        mut self,
+        values: &mut Vec<T>,
+        options: &ReadOptions,
+        notices: &mut Vec<String>,
+    ) -> Result<Vec<usize>> {
+        let ([inlines, crosslines], traces) = (self.shape, self.places.len());
+        let (area, samples) = (inlines * crosslines, values.len() / traces);
+        if !self.is_stacked() || 4 * traces < area {
             refuse!(
-                "its {traces} traces do not fill {inlines} inlines × {crosslines} crosslines once each: the file is \
-                 truncated, or the survey is not a rectangle. Fill the gaps, or give --shape to ignore the numbers"
+                "its {traces} traces lie at {} places of {inlines} inlines × {crosslines} crosslines, but a model has \
+                 one trace at most of them. If the line numbers are elsewhere in the headers, give --line-bytes; to \
+                 ignore them, give --shape",
+                self.covered
             );
         }
+        if !self.is_even {
+            notices.push(
+                "the line numbers skip unevenly, but the lines are taken as evenly spaced; fill in any that are missing"
+                    .into(),
+            );
+        }
+        if !self.places.is_sorted() {
+            notices.push(
+                "the traces were sorted, so that x runs along rising inline numbers and y along rising crossline \
+                 numbers; --shape keeps the file's order"
+                    .into(),
+            );
+        }
+        let has_trace = occupied(&self.places, area);
+        if traces < area {
+            let is_cut = has_trace.is_sorted_by(|a, b| a >= b);
+            notices.push(format!(
+                "{} of the {inlines} × {crosslines} places have no trace, and are filled from the nearest one{}",
+                area - traces,
+                if is_cut { "; they are the last ones, so the file may be truncated" } else { "" }
+            ));
+            make_room(area as u64 * (samples * size_of::<T>() + BYTES_PER_TRACE) as u64, options)?;
+            values.reserve_exact((area - traces) * samples);
+            values.resize(area * samples, T::zeroed());
+            self.places.extend((0..area).filter(|&place| !has_trace[place]));
+        }
+        permute(self.places, values, samples);
+        if traces < area {
+            for (gap, from) in nearest(&has_trace, crosslines) {
+                values.copy_within(from * samples..(from + 1) * samples, gap * samples);
+            }
+        }
+        Ok(vec![inlines, crosslines, samples])
     }
-    Ok(vec![traces, samples])
 }
 
-fn is_permutation(places: &[usize]) -> bool {
-    let mut seen = vec![false; places.len()];
-    places.iter().all(|&place| !std::mem::replace(&mut seen[place], true))
+fn occupied(places: &[usize], area: usize) -> Vec<bool> {
+    let mut has_trace = vec![false; area];
+    places.iter().for_each(|&place| has_trace[place] = true);
+    has_trace
 }
 
-fn is_even(lines: &[i32]) -> bool {
-    lines.windows(2).all(|pair| pair[1].abs_diff(pair[0]) == lines[1].abs_diff(lines[0]))
+/// Each place without a trace, and the nearest with one, in steps between lines. Every inline has a trace.
+fn nearest(has_trace: &[bool], crosslines: usize) -> impl Iterator<Item = (usize, usize)> {
+    // First the nearest within each inline; then the best of those, from the inlines that are near enough to win.
+    let mut within = Vec::with_capacity(has_trace.len());
+    for inline in has_trace.chunks(crosslines) {
+        let own = Vec::from_iter((0..crosslines).filter(|&at| inline[at]));
+        within.extend((0..crosslines).map(|at| {
+            let after = own.partition_point(|&other| other < at);
+            let around = own[after.saturating_sub(1)..].iter().take(2);
+            around.copied().min_by_key(|other| other.abs_diff(at)).expect("every inline has a trace")
+        }));
+    }
+    let inlines = has_trace.len() / crosslines;
+    (0..has_trace.len()).filter(|&place| !has_trace[place]).map(move |gap| {
+        let (inline, crossline, mut best) = (gap / crosslines, gap % crosslines, (usize::MAX, 0));
+        for away in 0..inlines {
+            if away * away >= best.0 {
+                break;
+            }
+            for other in [inline.wrapping_sub(away), inline + away].into_iter().filter(|&other| other < inlines) {
+                let found = within[other * crosslines + crossline];
+                best = best.min((away * away + found.abs_diff(crossline).pow(2), other * crosslines + found));
+            }
+        }
+        (gap, best.1)
+    })
 }
 
 /// Moves each trace to its place without a second copy: every swap puts one trace right.

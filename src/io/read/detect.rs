@@ -2,17 +2,15 @@
 
 use super::sample::{Real, Stated};
 use super::source::Source;
-use super::{Contents, ReadOptions, nifti, npy, raw, rsf, segy, su, table, text};
+use super::{Contents, ReadOptions, container, nifti, npy, raw, rsf, segy, su, table, text};
 use crate::error::{Result, refuse};
 
 /// Formats that are not read: where the signature lies, the signature, the name and the remedy.
-const FOREIGN: [(usize, &[u8], &str, &str); 13] = [
-    (0, b"PK\x03\x04", "a zip archive (.npz, .xlsx or .zip)", "unzip it, or export the table as CSV"),
+const FOREIGN: [(usize, &[u8], &str, &str); 11] = [
     (0, b"\xd0\xcf\x11\xe0", "an Excel workbook", "export it as CSV"),
-    (0, b"\x89HDF", "an HDF5 or netCDF-4 file", "save the array with numpy.save"),
-    (0, b"CDF\x01", "a netCDF file", "save the array with numpy.save"),
-    (0, b"CDF\x02", "a netCDF file", "save the array with numpy.save"),
-    (0, b"MATLAB ", "a MATLAB file", "save the array with writematrix or fwrite"),
+    (0, b"\x0e\x03\x13\x01", "an HDF4 file", "convert it to HDF5"),
+    (128, b"DICM", "a DICOM slice", "convert the series to NIfTI"),
+    (0, b"NRRD000", "an NRRD volume", "convert it to NIfTI"),
     (0, b"\x89PNG", "a picture", "save its values with numpy.save"),
     (4, b"1AY&SY", "packed with bzip2", "unpack it first"),
     (0, b"\xfd7zXZ", "packed with xz", "unpack it first"),
@@ -23,7 +21,7 @@ const FOREIGN: [(usize, &[u8], &str, &str); 13] = [
 ];
 
 /// Refuses an empty file, and any format that is known but not read.
-pub(super) fn refuse_foreign(source: &mut Source) -> Result<()> {
+fn refuse_foreign(source: &mut Source) -> Result<()> {
     let head = source.peek(512)?;
     if head.is_empty() {
         refuse!("the file is empty; copy or save it again");
@@ -34,24 +32,45 @@ pub(super) fn refuse_foreign(source: &mut Source) -> Result<()> {
     }
 }
 
+/// The same for a file that must be text.
+pub(super) fn refuse_all_but_text(source: &mut Source) -> Result<()> {
+    if container::Format::find(source)?.is_some() {
+        refuse!("this is a workbook or a file of arrays, not text; export a table as CSV");
+    }
+    refuse_foreign(source)
+}
+
 /// Tries the formats from the most distinctive to the least.
-pub(super) fn read<T: Real>(source: &mut Source, options: &ReadOptions) -> Result<Contents<T>> {
+///
+/// `name` is the array or the column that the caller has named.
+pub(super) fn read<T: Real>(source: &mut Source, name: Option<&str>, options: &ReadOptions) -> Result<Contents<T>> {
     let stated = Stated::of(options)?;
     refuse_foreign(source)?;
+    if let Some(format) = container::Format::find(source)? {
+        return container::read(source, format, name, options);
+    }
+    let unnamed = || match name {
+        Some(name) => refuse!("this file holds one array, which has no name such as \"{name}\"; name the file alone"),
+        None => Ok(()),
+    };
     if source.peek(npy::MAGIC.len())? == npy::MAGIC {
-        return npy::read(source, options);
+        return unnamed().and_then(|()| npy::read(source, options));
     }
     if let Some(header) = nifti::find(source)? {
-        return nifti::read(source, &header, options);
+        return unnamed().and_then(|()| nifti::read(source, &header, options));
+    }
+    if options.index.is_some() {
+        refuse!("only .npy, .npz, HDF5, netCDF, MATLAB and NIfTI files hold stacks of models; leave --index out");
     }
     if let Some(history) = rsf::History::find(source)? {
-        return rsf::read(source, &history, stated, options);
+        return unnamed().and_then(|()| rsf::read(source, &history, stated, options));
     }
     let raw_fits = raw::fits(source, stated, options)?;
     // Repeated floats can happen to be letters, but hardly digits.
     if text::share_of_numerals(source)?.is_some_and(|share| !raw_fits || share > 0.6) {
-        return table::read(source, options);
+        return table::read(source, name, options);
     }
+    unnamed()?;
     if raw_fits {
         return raw::read(source, stated, options);
     }
@@ -65,8 +84,8 @@ pub(super) fn read<T: Real>(source: &mut Source, options: &ReadOptions) -> Resul
         return raw::read(source, stated, options);
     }
     refuse!(
-        "this is not .npy, SEG-Y, SU, RSF, NIfTI or text, or it is truncated within its header. If it is raw binary ({} \
-         32-bit samples), give --shape, slowest index first",
+        "this is not .npy, .npz, SEG-Y, SU, RSF, NIfTI, HDF5, netCDF, MATLAB 5 or later, or text, or it is truncated \
+         within its header. If it is raw binary ({} 32-bit samples), give --shape, slowest index first",
         source.remaining() / 4
     );
 }

@@ -170,6 +170,16 @@ pub(super) fn allocate<T: Real>(count: usize, options: &ReadOptions) -> Result<V
     Ok(memory::zeros(count))
 }
 
+/// Makes room for one more value in a list that is being read.
+pub(super) fn grow<T>(values: &mut Vec<T>, options: &ReadOptions) -> Result<()> {
+    if values.len() == values.capacity() {
+        let more = values.len() / 2 + 64;
+        make_room(((values.len() + more) * size_of::<T>()) as u64, options)?;
+        values.reserve_exact(more);
+    }
+    Ok(())
+}
+
 /// Refuses unless there is memory for `bytes` more.
 pub(super) fn make_room(bytes: u64, options: &ReadOptions) -> Result<()> {
     // Asking the system takes longer than reading a small file.

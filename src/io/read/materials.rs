@@ -3,7 +3,7 @@
 use std::f64::consts::LN_10;
 use std::path::Path;
 
-use super::detect::refuse_foreign;
+use super::detect::refuse_all_but_text;
 use super::names::words;
 use super::source::Source;
 use super::text::{Dialect, Line, Separator, Table, excerpt, is_number};
@@ -188,7 +188,7 @@ fn headings(dialect: &Dialect, line: &Line) -> Vec<String> {
 
 fn read(path: &Path) -> Result<MaterialsFile> {
     let mut source = Source::stream(path)?;
-    refuse_foreign(&mut source)?;
+    refuse_all_but_text(&mut source)?;
     let mut table = Table::new(&mut source)?;
     let (dialect, mut notices) = (table.dialect.clone(), Vec::from_iter(table.dialect.notice()));
     let numbers = |line: &Line| dialect.cells(line).filter(|cell| is_number(cell)).count();

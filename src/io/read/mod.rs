@@ -1,13 +1,17 @@
 //! Reading models and tables of points. A file is recognised by its content, never by its name.
 
 mod columns;
+mod container;
+mod coordinates;
 mod cube;
 mod dense;
 mod detect;
 mod layout;
+mod line_bytes;
 mod materials;
 mod names;
 mod nifti;
+mod nodes;
 mod npy;
 mod points;
 mod raw;
@@ -60,6 +64,24 @@ pub struct ReadOptions {
     pub sample_type: Option<String>,
     /// The most bytes to take; by default, what is free.
     pub memory: Option<u64>,
+    /// Which model of a stack to read, from 0, along the array's first axis. In NIfTI it is the fourth.
+    pub index: Option<usize>,
+    /// The bytes of a SEG-Y or SU trace header, from 1, at which the inline and the crossline number begin.
+    pub line_bytes: Option<[usize; 2]>,
+    pub(crate) quantity: Quantity,
+}
+
+/// What is being read, which chooses among the columns of a list of nodes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
+pub(crate) enum Quantity {
+    /// The velocity is taken, with a notice.
+    #[default]
+    Unsaid,
+    Velocity,
+    Density,
+    Quality,
+    Attenuation,
 }
 
 /// A file's samples, with no check of their unit or range.
@@ -173,7 +195,22 @@ pub fn read_exact(path: &Path, options: &ReadOptions) -> Result<ExactSamples> {
 }
 
 /// Reads a velocity model, converts it to m/s and checks it.
+///
+/// Here and in the other readers, a `path` such as `model.h5:earth/vp` names an array in a container, or a column of
+/// a list of nodes.
+///
+/// ```
+/// use eikohelm::io::{ReadOptions, read_model};
+///
+/// let folder = tempfile::tempdir()?;
+/// let nodes = "x,z,vp,vs\n0,0,1500,0\n25,0,1500,0\n0,10,1800,600\n25,10,1900,700\n";
+/// std::fs::write(folder.path().join("nodes.csv"), nodes)?;
+/// let model = read_model(&folder.path().join("nodes.csv:vp"), &ReadOptions::default())?.model;
+/// assert_eq!((model.spacing(), model.velocity()[[1, 1]]), (vec![25.0, 10.0], 1900.0));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub fn read_model(path: &Path, options: &ReadOptions) -> Result<ModelFile> {
+    let options = &ReadOptions { quantity: Quantity::Velocity, ..options.clone() };
     let file = read(path, options).and_then(|contents| velocity(contents, options)).map_err(named(path))?;
     Ok(ModelFile { notices: signed(path, file.notices), ..file })
 }
@@ -220,13 +257,21 @@ fn velocity(contents: Contents<f32>, options: &ReadOptions) -> Result<ModelFile>
 }
 
 fn read<T: Real>(path: &Path, options: &ReadOptions) -> Result<Contents<T>> {
-    Source::with(path, |source| {
-        let mut contents = detect::read(source, options)?;
+    let (file, name) = file_and_name(path);
+    Source::with(file, |source| {
+        let mut contents = detect::read(source, name, options)?;
         if source.is_gzipped() {
             contents.format += ", gzipped";
         }
         Ok(contents)
     })
+}
+
+/// Splits FILE:NAME at the colon that follows the name of a file, since both parts may have colons of their own.
+fn file_and_name(path: &Path) -> (&Path, Option<&str>) {
+    let text = path.to_str().filter(|_| !path.exists()).unwrap_or_default();
+    let mut splits = text.rmatch_indices(':').map(|(at, _)| (Path::new(&text[..at]), Some(&text[at + 1..])));
+    splits.find(|(file, _)| file.is_file()).unwrap_or((path, None))
 }
 
 fn flat<T>(values: &ArrayD<T>) -> &[T] {

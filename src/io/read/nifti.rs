@@ -2,10 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use rayon::prelude::*;
-
 use super::layout::Layout;
-use super::sample::{ByteOrder, Kind, Real, SampleType};
+use super::sample::{ByteOrder, Kind, Real, SampleType, rescale};
 use super::source::Source;
 use super::{Contents, Header, ReadOptions, dense, named, unit};
 use crate::error::{Result, refuse};
@@ -21,12 +19,16 @@ pub(super) fn read<T: Real>(source: &mut Source, nifti: &header::Header, options
     let order = if nifti.is_big_endian { ByteOrder::Big } else { ByteOrder::Little };
     let sample = SampleType { kind: kind(nifti.datatype)?, order };
     let (voxels, volumes) = lengths(&nifti.dim)?;
-    if volumes > 1 {
-        refuse!("the scan has {volumes} volumes; choose one with --index, from 0");
-    }
+    let volume = match options.index {
+        None if volumes > 1 => refuse!("the scan has {volumes} volumes; choose one with --index, from 0"),
+        Some(index) if index >= volumes => refuse!("--index is {index}, but the scan has {volumes} volumes, from 0"),
+        index => index.unwrap_or(0),
+    };
     let layout = Layout::new(&voxels, options.axes.as_deref())?.reversed();
     let read_samples = |source: &mut Source| {
         source.skip(nifti.start as usize)?;
+        dense::check_length(source, layout.count().saturating_mul(volumes), sample)?;
+        source.skip(volume * layout.count() * sample.size())?;
         dense::read::<T>(source, sample, &layout, options)
     };
     let mut values = if nifti.is_detached {
@@ -39,9 +41,7 @@ pub(super) fn read<T: Real>(source: &mut Source, nifti: &header::Header, options
     // A slope of 0 or NaN means that the samples are not scaled.
     let [slope, intercept] = nifti.scaling.map(|value| if value.is_finite() { value } else { 0.0 });
     if slope != 0.0 && [slope, intercept] != [1.0, 0.0] {
-        let scale = |value: &mut T| *value = T::from_f64((*value).into() * slope + intercept);
-        let flat = values.as_slice_mut().expect("readers return standard layout");
-        flat.par_chunks_mut(1 << 16).for_each(|chunk| chunk.iter_mut().for_each(scale));
+        rescale(&mut values, slope, intercept);
         format += &format!(", times {} plus {}", slope as f32, intercept as f32);
     }
     let header = geometry(&nifti.placement, voxels, layout.places(), options);

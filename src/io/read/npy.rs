@@ -1,9 +1,9 @@
 //! NumPy's .npy, versions 1 to 3: a Python dictionary, then the samples.
 
-use super::layout::{Layout, count, flag, squeezed};
+use super::dense::{self, Stored};
 use super::sample::{ByteOrder, Kind, Real, SampleType};
 use super::source::Source;
-use super::{Contents, Header, ReadOptions, dense};
+use super::{Contents, Header, ReadOptions};
 use crate::error::{Result, refuse};
 
 pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
@@ -12,8 +12,22 @@ pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
 const LONGEST_HEADER: usize = 1 << 20;
 
 pub(super) fn read<T: Real>(source: &mut Source, options: &ReadOptions) -> Result<Contents<T>> {
+    let stored = header(source)?;
+    let selection = stored.select(options.axes.as_deref(), options)?;
+    dense::check_length(source, stored.shape.iter().product(), stored.sample)?;
+    let spare = source.remaining() - stored.bytes();
+    source.skip(selection.bytes.start as usize)?;
+    let values = selection.read(source, options)?;
+    let notice = (spare > 0).then(|| format!("{spare} bytes after the array were not read; save one array a file"));
+    let format = format!("NumPy, {}{}", stored.sample, if stored.is_fortran { ", Fortran order" } else { "" });
+    let (axes, header) = (selection.layout.axes, Header::default());
+    Ok(Contents { values, axes, format, header, notices: Vec::from_iter(notice) })
+}
+
+/// Reads up to the first sample.
+pub(super) fn header(source: &mut Source) -> Result<Stored> {
     let dictionary = dictionary(source)?;
-    let (Some(descr), Some(fortran), Some(stored)) =
+    let (Some(descr), Some(is_fortran), Some(shape)) =
         (entry(&dictionary, "descr"), is_fortran(&dictionary), entry(&dictionary, "shape").and_then(shape))
     else {
         refuse!("the .npy header is damaged: it lacks descr, fortran_order or shape; save the array again");
@@ -22,21 +36,7 @@ pub(super) fn read<T: Real>(source: &mut Source, options: &ReadOptions) -> Resul
         let name: String = descr.chars().take_while(|&letter| letter != ',').take(40).collect();
         refuse!("the array's type is {name}, not a real number; save array.real or array.astype(\"float32\")");
     };
-    let layout = match &options.shape {
-        Some(given) if squeezed(&stored).len() < 2 && count(given) == count(&stored) => {
-            Layout::new(given, options.axes.as_deref())?
-        }
-        Some(given) if squeezed(given) != squeezed(&stored) => {
-            refuse!("--shape is {}, but the array has shape {stored:?}; leave --shape out", flag(given))
-        }
-        _ if fortran => Layout::new(&stored, options.axes.as_deref())?.reversed(),
-        _ => Layout::new(&stored, options.axes.as_deref())?,
-    };
-    let spare = source.remaining().saturating_sub((layout.count() * sample.size()) as u64);
-    let values = dense::read(source, sample, &layout, options)?;
-    let notice = (spare > 0).then(|| format!("{spare} bytes after the array were not read; save one array a file"));
-    let format = format!("NumPy, {sample}{}", if fortran { ", Fortran order" } else { "" });
-    Ok(Contents { values, axes: layout.axes, format, header: Header::default(), notices: Vec::from_iter(notice) })
+    Ok(Stored { shape, sample, is_fortran })
 }
 
 fn dictionary(source: &mut Source) -> Result<String> {

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::columns::Columns;
-use super::detect::refuse_foreign;
+use super::detect::refuse_all_but_text;
 use super::names::is_strength;
 use super::source::Source;
 use super::text::{Dialect, Line, Table, excerpt};
@@ -48,7 +48,7 @@ pub(super) fn read_rows<T>(
         refuse!("points have 2 or 3 coordinates, not {dimension}");
     }
     let mut source = Source::stream(path)?;
-    refuse_foreign(&mut source)?;
+    refuse_all_but_text(&mut source)?;
     let mut table = Table::new(&mut source)?;
     let mut notices = Vec::from_iter(table.dialect.notice());
     let columns = Columns::find(&table, dimension, &mut notices)?;

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use super::layout::{Layout, flag};
 use super::sample::{ByteOrder, Kind, Real, SampleType, Stated};
 use super::source::Source;
-use super::{Contents, Header, ReadOptions, dense, named, table, text, unit};
+use super::{Contents, Header, ReadOptions, Unit, coordinates, dense, named, table, text, unit};
 use crate::error::{Result, refuse};
 
 /// Separates the header from attached samples.
@@ -164,19 +164,12 @@ impl History {
             }
         }
         let origin: Option<Vec<f64>> = origin.into_iter().collect();
-        match &origin {
-            _ if options.origin.is_some() => {}
-            None => notices.push("the header's origin is in an unknown unit and is not used; give --origin".into()),
-            Some(point) if point.iter().any(|&x| x != 0.0) => {
-                notices.push(format!("the header puts sample 0 at {point:?} m; --origin overrides that"));
-            }
-            Some(_) => {}
-        }
+        notices.extend(coordinates::origin_notice(origin.as_deref(), options));
         let unlabelled = axes.iter().any(|&(axis, _)| self.along("unit", axis).is_none_or(str::is_empty));
         if doubt.is_none() && options.spacing.is_none() && (unlabelled || spacing.iter().any(|&step| step < 0.1)) {
             notices.push(format!("the header's spacing is taken as {spacing:?} m; if it means km, give --spacing"));
         }
-        let unit = self.get("unit").and_then(|label| label.to_lowercase().replace('^', "").parse().ok());
+        let unit = self.get("unit").and_then(Unit::labelled);
         let spacing = doubt.is_none().then_some(spacing);
         Header { spacing, spacing_doubt: doubt, origin, unit, notices, ..Header::default() }
     }
@@ -212,14 +205,17 @@ pub(super) fn read<T: Real>(
     let layout = Layout::new(&shape, options.axes.as_deref().or(labelled.as_deref()))?;
     let sample = history.sample_type(stated)?;
     let read_samples = |source: &mut Source| {
+        // esize=0 stands for text, whatever format an earlier program has named.
+        let is_text = history.get("esize") == Some("0") && text::share_of_numerals(source)?.is_some();
+        let sample = sample.filter(|_| !is_text);
         let found = match sample {
             Some(sample) if source.remaining() == (layout.count() * sample.size()) as u64 => {
                 check_order(source, sample, stated)?;
-                return dense::read(source, sample, &layout, options);
+                return Ok((dense::read(source, sample, &layout, options)?, Some(sample)));
             }
             Some(sample) => source.remaining() as f64 / sample.size() as f64,
             None => match table::numbers(source, options)? {
-                numbers if numbers.len() == layout.count() => return layout.arrange(numbers, options),
+                numbers if numbers.len() == layout.count() => return Ok((layout.arrange(numbers, options)?, None)),
                 numbers => numbers.len() as f64,
             },
         };
@@ -231,7 +227,7 @@ pub(super) fn read<T: Real>(
             layout.count()
         );
     };
-    let values = match history.attached {
+    let (values, sample) = match history.attached {
         Some(start) if source.peek(start + 1)?.len() > start => {
             source.skip(start)?;
             read_samples(source)?

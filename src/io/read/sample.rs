@@ -1,5 +1,8 @@
 //! The ways in which binary files store a number.
 
+use ndarray::ArrayD;
+use rayon::prelude::*;
+
 use super::ReadOptions;
 use crate::error::{Result, refuse};
 
@@ -25,6 +28,15 @@ impl Real for f64 {
     #[inline(always)]
     fn from_f64(value: f64) -> Self {
         value
+    }
+}
+
+/// Turns stored numbers into the values that they stand for.
+pub(super) fn rescale<T: Real>(values: &mut ArrayD<T>, slope: f64, intercept: f64) {
+    if [slope, intercept] != [1.0, 0.0] {
+        let scale = |value: &mut T| *value = T::from_f64((*value).into() * slope + intercept);
+        let flat = values.as_slice_mut().expect("readers return standard layout");
+        flat.par_chunks_mut(1 << 16).for_each(|chunk| chunk.iter_mut().for_each(scale));
     }
 }
 

@@ -11,6 +11,8 @@ use crate::error::Result;
 const TEXT_HEADER: usize = 3200;
 const FILE_HEADER: usize = 3600;
 const MOST_TEXT_HEADERS: usize = 1000;
+const MOST_TRACE_HEADERS: usize = 16;
+const FARTHEST_START: usize = 1 << 26;
 const LONGEST_TRACE: usize = 1 << 22;
 
 /// The binary header. Offsets count from the start of the file, from 0.
@@ -27,8 +29,18 @@ impl Binary<'_> {
     /// A field that revision 2 added, and that older files may fill with anything; 0 unless it is at most `limit`.
     fn recent(&self, at: usize, size: usize, limit: usize) -> usize {
         // Little-endian writers disagree on which of the two bytes is the major revision.
-        let is_recent = matches!(self.bytes[3500..3502], [2, 0 | 1] | [0, 2]);
+        let is_recent = matches!(self.bytes[3500..3502], [2, 0 | 1] | [0 | 1, 2]);
         Some(self.field(at, size)).filter(|&value| is_recent && value <= limit).unwrap_or(0)
+    }
+
+    /// The bytes before each trace's samples, the likelier first. Revision 2.1 gave half of the field that counts
+    /// further headers to the type of survey.
+    fn trace_headers(&self) -> Vec<usize> {
+        let sizes = if self.bytes[3500..3502].contains(&1) { [2, 4] } else { [4, 2] };
+        let counts = sizes.map(|size| self.recent(3506, size, MOST_TRACE_HEADERS));
+        let mut lengths = Vec::from(counts.map(|more| TRACE_HEADER * (1 + more)));
+        lengths.dedup();
+        lengths
     }
 
     fn kind(&self) -> Option<Kind> {
@@ -84,7 +96,7 @@ fn readings(source: &mut Source, binary: &Binary, kind: Kind, options: &ReadOpti
         sample: SampleType { kind, order },
         samples: 0,
         start: 0,
-        header: TRACE_HEADER * (1 + binary.recent(3506, 4, 16)),
+        header: TRACE_HEADER,
         trailer: TEXT_HEADER * binary.recent(3528, 4, MOST_TEXT_HEADERS),
         promised: options.shape.is_none().then_some(promised),
         notices: Vec::from_iter((binary.field(3254, 2) == 2 && options.unit.is_none()).then(|| feet.into())),
@@ -92,10 +104,12 @@ fn readings(source: &mut Source, binary: &Binary, kind: Kind, options: &ReadOpti
     let in_binary = Some(binary.recent(3268, 4, LONGEST_TRACE)).filter(|&n| n > 0).unwrap_or(binary.field(3220, 2));
     let given = options.shape.as_ref().and_then(|shape| shape.last().copied()).unwrap_or(0);
     let (mut confirmed, mut others) = (Vec::new(), Vec::new());
-    for start in starts(source, binary)? {
+    let stated_start = Some(binary.recent(3520, 8, FARTHEST_START)).filter(|&start| start >= FILE_HEADER);
+    let (starts, headers) = (stated_start.into_iter().chain(starts(source, binary)?), binary.trace_headers());
+    for (start, header) in starts.flat_map(|start| headers.iter().map(move |&header| (start, header))) {
         let in_trace = stated_samples(source, start, order)?.unwrap_or(0);
         for samples in [in_binary, in_trace, given].into_iter().filter(|n| (1..=LONGEST_TRACE).contains(n)) {
-            let traces = Traces { start, samples, ..base.clone() };
+            let traces = Traces { start, header, samples, ..base.clone() };
             // Right or wrong, the count in the first trace's header comes again in the second's.
             let next = stated_samples(source, start + traces.stride(), order)?;
             if in_trace != 0 && next == Some(in_trace) {

@@ -26,6 +26,8 @@ type Packed = BufReader<Take<File>>;
 enum Stream {
     Plain(Packed),
     Gzip(Box<MultiGzDecoder<Packed>>),
+    /// An array in a container.
+    Member(Box<dyn Read + Send>),
 }
 
 pub(super) struct Source {
@@ -52,8 +54,17 @@ impl Source {
             [0x1f, 0x8b, 8, ..] => Stream::Gzip(Box::new(MultiGzDecoder::new(packed))),
             _ => Stream::Plain(packed),
         };
-        let (path, ahead) = (path.to_owned(), Vec::new());
-        Ok(Source { path, stream, ahead, used: 0, drawn: 0, length: 0, allowance: BINARY_ALLOWANCE, has_failed: false })
+        Ok(Source::new(path.to_owned(), stream, 0))
+    }
+
+    /// A part of a container. Whoever made `bytes` bounds them, and they fail at their end if a checksum is wrong.
+    pub fn member(length: u64, bytes: impl Read + Send + 'static) -> Self {
+        Source::new(PathBuf::new(), Stream::Member(Box::new(bytes)), length)
+    }
+
+    fn new(path: PathBuf, stream: Stream, length: u64) -> Self {
+        let (ahead, allowance) = (Vec::new(), BINARY_ALLOWANCE);
+        Source { path, stream, ahead, used: 0, drawn: 0, length, allowance, has_failed: false }
     }
 
     /// Runs `read` on a file of known length.
@@ -144,6 +155,12 @@ impl Source {
     }
 
     pub fn skip(&mut self, count: usize) -> Result<()> {
+        if count as u64 > self.remaining() {
+            return Err(unreadable(io::ErrorKind::UnexpectedEof.into()));
+        }
+        if let (Stream::Plain(_), CHUNK..) = (&self.stream, count) {
+            return self.seek(self.position() + count as u64);
+        }
         let mut buffer = vec![0; count.min(CHUNK)];
         (0..count).step_by(CHUNK).try_for_each(|done| self.read_exact(&mut buffer[..CHUNK.min(count - done)]))
     }
@@ -159,7 +176,13 @@ impl Source {
             file.read_exact(part)
         };
         buffer.par_chunks_mut(PART).enumerate().try_for_each(read_part).map_err(unreadable)?;
-        (self.drawn, self.used) = (start + buffer.len() as u64, self.ahead.len());
+        self.seek(start + buffer.len() as u64)
+    }
+
+    /// Moves on to `position` in a plain file.
+    fn seek(&mut self, position: u64) -> Result<()> {
+        (self.drawn, self.used) = (position, 0);
+        self.ahead.clear();
         if let Stream::Plain(packed) = &mut self.stream {
             packed.consume(packed.buffer().len());
             packed.get_mut().get_mut().seek(SeekFrom::Start(self.drawn)).map_err(unreadable)?;
@@ -188,8 +211,11 @@ impl Source {
         })
     }
 
-    /// Reads a gzip file to its end, which checks its checksum and the length that was assumed.
+    /// Reads packed bytes to their end, which checks their checksum, and the length that was assumed for a gzip file.
     pub fn finish(&mut self) -> Result<()> {
+        if let Stream::Member(_) = self.stream {
+            self.drain()?;
+        }
         if self.is_gzipped() && self.drain()? != self.length {
             refuse!("the file changed while it was read; try again");
         }
@@ -218,6 +244,7 @@ impl Source {
             let outcome = match &mut self.stream {
                 Stream::Plain(packed) => packed.read(&mut buffer[filled..]),
                 Stream::Gzip(decoder) => decoder.read(&mut buffer[filled..]),
+                Stream::Member(bytes) => bytes.read(&mut buffer[filled..]),
             };
             let count = match outcome {
                 Ok(0) => break,
@@ -247,7 +274,32 @@ fn gzip_trailer(path: &Path) -> io::Result<u64> {
     Ok(u32::from_le_bytes(bytes).into())
 }
 
-fn unreadable(error: io::Error) -> Error {
+/// Refuses an array of `length` bytes that a file of `packed` bytes may not expand to.
+pub(super) fn check_expansion(length: u64, packed: u64) -> Result<()> {
+    if length > BINARY_ALLOWANCE.max(EXPANSION.saturating_mul(packed)) {
+        refuse!(
+            "an array expands to {}, more than {EXPANSION} times the file's size, which could exhaust the memory; if \
+             it really is that large, save it without compression",
+            readable(length as f64)
+        );
+    }
+    Ok(())
+}
+
+/// The same for `deflated` bytes in that file. A `length` beyond what deflate can do is not believed.
+pub(super) fn check_deflated(length: u64, deflated: u64, packed: u64) -> Result<()> {
+    const BEST_RATIO: u64 = 1032;
+    if length > BEST_RATIO.saturating_mul(deflated) {
+        return Err(unreadable(io::ErrorKind::UnexpectedEof.into()));
+    }
+    check_expansion(length, packed)
+}
+
+pub(super) fn unreadable(error: io::Error) -> Error {
+    let error = match error.downcast() {
+        Ok(own) => return own,
+        Err(error) => error,
+    };
     Error::Input(match error.kind() {
         io::ErrorKind::NotFound => "there is no such file; check the path".into(),
         io::ErrorKind::UnexpectedEof => "the file is truncated: it ends too soon; copy or download it again".into(),

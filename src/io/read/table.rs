@@ -1,10 +1,10 @@
-//! Models as text: a table in which a row is a depth, or, with `--shape`, a plain list of numbers.
+//! Models as text: a table in which a row is a depth, a list of nodes, or, with `--shape`, a plain list of numbers.
 
-use super::layout::{Layout, count, flag, make_room, squeezed};
+use super::layout::{Layout, count, flag, grow, squeezed};
 use super::sample::Real;
 use super::source::Source;
 use super::text::{Dialect, Line, Separator, Table, is_number};
-use super::{Contents, Header, ReadOptions, slips};
+use super::{Contents, Header, ReadOptions, nodes, slips};
 use crate::error::{Result, refuse};
 
 /// The numbers of a table, row after row.
@@ -16,11 +16,53 @@ struct Body<T> {
     ragged: Option<(usize, usize)>,
 }
 
-pub(super) fn read<T: Real>(source: &mut Source, options: &ReadOptions) -> Result<Contents<T>> {
+/// `column` is the one of a list of nodes that the caller has named.
+pub(super) fn read<T: Real>(source: &mut Source, column: Option<&str>, options: &ReadOptions) -> Result<Contents<T>> {
     let mut table = Table::new(source)?;
     let mut notices = Vec::from_iter(table.dialect.notice());
-    let labels = skip_heading(&mut table, &mut notices)?;
-    let Body { values, width, ragged } = body::<T>(&mut table, labels, options)?;
+    let contents = match nodes::with_header(&mut table, column, options)? {
+        Some(contents) => contents,
+        None => without_names(&mut table, column, options, &mut notices)?,
+    };
+    notices.extend(contents.notices);
+    Ok(Contents { format: format!("text, {}{}", contents.format, table.dialect), notices, ..contents })
+}
+
+fn without_names<T: Real>(
+    table: &mut Table,
+    column: Option<&str>,
+    options: &ReadOptions,
+    notices: &mut Vec<String>,
+) -> Result<Contents<T>> {
+    let labels = skip_heading(table, notices)?;
+    let width = table.opening.front().map_or(0, |line| filled(&table.dialect, line).count());
+    let body = if options.shape.is_none() && (3..=nodes::WIDEST).contains(&width) {
+        // Map coordinates need more than 32 bits.
+        let Body { values, width, ragged } = body::<f64>(table, labels, options)?;
+        if ragged.is_none()
+            && width > 0
+            && let Some(contents) = nodes::bare(&values, width, column, options)?
+        {
+            return Ok(contents);
+        }
+        if width <= 8 && values.len() > 20 * width * width && options.axes.is_none() {
+            notices.push(format!(
+                "the table is read as a model only {width} samples wide. If each line is a node, interpolate the \
+                 nodes onto a regular grid; if not, --axes zx silences this"
+            ));
+        }
+        Body { values: values.into_iter().map(T::from_f64).collect(), width, ragged }
+    } else {
+        body(table, labels, options)?
+    };
+    if let Some(name) = column {
+        refuse!("this is no list of nodes, so it has no column \"{name}\"; name the file alone");
+    }
+    rows(body, options)
+}
+
+fn rows<T: Real>(Body { values, width, ragged }: Body<T>, options: &ReadOptions) -> Result<Contents<T>> {
+    let mut notices = Vec::new();
     if values.is_empty() {
         refuse!("this is text, but no line of it is a row of numbers; save the model as a table, or as .npy");
     }
@@ -41,14 +83,10 @@ pub(super) fn read<T: Real>(source: &mut Source, options: &ReadOptions) -> Resul
              truncated. If the lines are not the model's rows, give --shape"
         ),
         _ if !is_table => refuse!("the file is a list of {} numbers; give --shape, slowest index first", values.len()),
-        (None, _) if lists_nodes(&values, width) => refuse!(
-            "each line seems to hold a node's position and its value; save the values alone, and give --shape and \
-             --spacing"
-        ),
         _ => Layout::new(&[rows, width], options.axes.as_deref().or(Some("zx")))?,
     };
-    let (values, format) = (layout.arrange(values, options)?, format!("text, {}", table.dialect));
-    Ok(Contents { values, axes: layout.axes, format, header: Header::default(), notices })
+    let values = layout.arrange(values, options)?;
+    Ok(Contents { values, axes: layout.axes, format: String::new(), header: Header::default(), notices })
 }
 
 /// All numbers in the rest of the file, however they are spread over its lines.
@@ -73,11 +111,7 @@ fn body<T: Real>(table: &mut Table, labels: usize, options: &ReadOptions) -> Res
             {
                 refuse!("line {}, column {column} is empty; fill it in", line.number);
             }
-            if body.values.len() == body.values.capacity() {
-                let more = body.values.len() / 2 + 64;
-                make_room(((body.values.len() + more) * size_of::<T>()) as u64, options)?;
-                body.values.reserve_exact(more);
-            }
+            grow(&mut body.values, options)?;
             body.values.push(T::from_f64(table.dialect.number(cell, &line, column)?));
         }
         let length = body.values.len() - before;
@@ -137,15 +171,4 @@ fn rises_evenly(mut values: impl Iterator<Item = f64>) -> bool {
     let (Some(first), Some(mut last)) = (values.next(), values.next()) else { return false };
     let step = last - first;
     step > 0.0 && values.all(|value| (value - std::mem::replace(&mut last, value) - step).abs() < 0.1 * step)
-}
-
-/// Whether all columns but the last run over a lattice, as in a list of x, z, velocity.
-fn lists_nodes<T: Real>(values: &[T], width: usize) -> bool {
-    let levels = |column: usize| {
-        let mut levels: Vec<f64> = values.iter().skip(column).step_by(width).map(|&value| value.into()).collect();
-        levels.sort_unstable_by(f64::total_cmp);
-        levels.dedup();
-        if rises_evenly(levels.iter().copied()) { levels.len() } else { 0 }
-    };
-    (3..=4).contains(&width) && count(&(0..width - 1).map(levels).collect::<Vec<_>>()) == Some(values.len() / width)
 }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde_json::{Map, Value};
 
-use super::detect::refuse_foreign;
+use super::detect::refuse_all_but_text;
 use super::source::Source;
 use super::text::{decoded, excerpt};
 use super::unit::metres_in;
@@ -38,7 +38,7 @@ pub fn read_transducer(path: &Path, model: &Model, world: Option<&WorldFrame>) -
 
 fn parse(path: &Path) -> Result<Value> {
     let mut source = Source::stream(path)?;
-    refuse_foreign(&mut source)?;
+    refuse_all_but_text(&mut source)?;
     let bytes = source.peek(LONGEST_FILE + 1)?;
     let Some(text) = decoded(bytes).filter(|_| bytes.len() <= LONGEST_FILE) else {
         refuse!("this is not a text file of up to 16 MB; describe the transducer in TOML");

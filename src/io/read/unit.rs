@@ -34,6 +34,22 @@ choice! {
 }
 
 impl Unit {
+    /// The unit that a file's `label` names, as in `km/s`, `m s-1`, `(ft/sec)` or `meters per second`.
+    pub(super) fn labelled(label: &str) -> Option<Self> {
+        let plain = label.to_lowercase().replace(['^', '*'], "").replace('²', "2").replace("⁻¹", "-1");
+        let words = plain.split([' ', '.', '_', '/', '·', '(', ')', '[', ']']);
+        let mut words = words.filter(|word| !["", "per"].contains(word));
+        let symbol = |word: &str| match (word.trim_end_matches("-1"), metres_in(word.trim_end_matches("-1"))) {
+            ("s" | "sec" | "second" | "seconds", _) => "s".into(),
+            (_, Some(1.0)) => "m".into(),
+            (_, Some(1e3)) => "km".into(),
+            (_, Some(FOOT)) => "ft".into(),
+            (other, _) => other.replace("-2", "2"),
+        };
+        let text = format!("{}/{}", symbol(words.next()?), symbol(words.next()?));
+        text.parse().ok().filter(|_| words.next().is_none())
+    }
+
     /// A sample s is a velocity of scale · s^power in m/s.
     fn scale_and_power(self) -> (f64, f64) {
         match self {

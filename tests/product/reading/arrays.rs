@@ -64,7 +64,7 @@ fn what_is_no_model_is_named() {
     assert_refused(samples(npy_header("<c8", false, &[2, 2]), ""), "not a real number");
     assert_refused(samples(npy_header("<f4", false, &[0, 2]), ""), "no samples");
     assert_refused(samples(npy_header("<f4", false, &[2, 2, 2, 2]), ""), "2 or 3 axes");
-    assert_refused(samples(b"PK\x03\x04 and so on", ""), ".npz");
+    assert_refused(samples(b"PK\x03\x04 and so on", ""), "truncated");
     assert_refused(samples(b"", ""), "empty");
     let folder = tempfile::tempdir().unwrap();
     assert_refused(read_exact(folder.path(), &options("")), "folder");

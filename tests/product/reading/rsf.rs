@@ -76,3 +76,12 @@ fn samples_as_text() {
     let read = values("n1=3 n2=2 data_format=ascii_float in=stdin\n\x0c\x0c\x041 2 3 4\n5 6\n", "");
     assert_eq!(read, eikohelm::ndarray::array![[1.0, 2.0, 3.0], [4.0, 5.0, 6.0]].into_dyn());
 }
+
+#[test]
+fn an_element_size_of_zero_means_text() {
+    let section = layers(&[6, 5]);
+    let numbers = Vec::from_iter(section.iter().map(f32::to_string)).join(" ");
+    for format in ["", "data_format=native_float", "data_format=ascii_float"] {
+        assert_eq!(values(format!("n1=5 n2=6 {format} esize=0 in=stdin\n\x0c\x0c\x04{numbers}\n"), ""), section);
+    }
+}

@@ -54,5 +54,4 @@ fn a_faulty_cell_is_named() {
     assert_refused(samples("5 x 7\n5 6 7\n5 6 7\n", ""), "line 1, column 2");
     assert_refused(samples("#N/A,6,6\n5,6,7\n5,6,7\n", ""), "line 1, column 1");
     assert_refused(samples("1,500\t1,600\n2,000\t2,100\n", ""), "could be 1.5 or 1500");
-    assert_refused(samples("x z v\n10 10 1500\n10 20 1600\n20 10 1500\n20 20 1600\n", ""), "position");
 }

@@ -61,7 +61,7 @@ fn a_cube_is_sorted_by_its_line_numbers() {
     assert_eq!(by_crossline.values, cube);
     assert_noticed(&by_crossline.notices, "sorted");
     assert_eq!(values(with((0..12).collect()), "axes=yxz"), cube.view().permuted_axes(&[1, 0, 2][..]));
-    assert_refused(samples(with((0..11).collect()), ""), "3 inlines × 4 crosslines");
+    assert_noticed(&samples(with((0..11).collect()), "").unwrap().notices, "may be truncated");
     assert_eq!(values(with((0..11).collect()), "shape=11,5").shape(), [11, 5]);
     assert_eq!(values(with(vec![0, 5, 10]), "").shape(), [3, 5]);
 }
@@ -96,4 +96,32 @@ fn the_interval_is_never_believed() {
     let mut bytes = segy(&layers(&[6, 5]), ">f4");
     set(&mut bytes, 3217, 2, 4000, ">");
     assert_refused(model(bytes, ""), "--spacing");
+}
+
+#[test]
+fn revision_2_may_add_headers_and_move_the_first_trace() {
+    let section = layers(&[56, 60]);
+    let with = |minor: u8, fields: &[[usize; 3]], gap: usize, more: usize| {
+        let mut header = segy_header(60, ">f4");
+        header[3500..3502].copy_from_slice(&[2, minor]);
+        fields.iter().for_each(|&[byte, size, value]| set(&mut header, byte, size, value, ">"));
+        let widened = |trace: &Vec<u8>| [&[0; 240][..], &vec![0; 240 * more], &trace[240..]].concat();
+        [header, vec![0; gap], traces(&section, ">f4").iter().flat_map(widened).collect()].concat()
+    };
+    assert_eq!(values(with(1, &[[3509, 2, 2]], 0, 0), ""), section);
+    assert_eq!(values(with(1, &[[3507, 2, 1], [3509, 2, 2]], 0, 1), ""), section);
+    assert_eq!(values(with(0, &[[3507, 4, 2]], 0, 2), ""), section);
+    assert_eq!(values(with(0, &[[3521, 8, 4560]], 960, 0), ""), section);
+}
+
+#[test]
+fn a_first_depth_is_mentioned() {
+    let with = |delay: fn(usize) -> usize, flags| {
+        let mut each = traces(&layers(&[6, 5]), ">f4");
+        each.iter_mut().enumerate().for_each(|(index, trace)| set(trace, 109, 2, delay(index), ">"));
+        model([segy_header(5, ">f4"), each.concat()].concat(), flags).unwrap().notices
+    };
+    assert_noticed(&with(|_| 500, "spacing=10"), "--origin 0,500");
+    assert!(with(|_| 500, "spacing=10 origin=0,500").is_empty());
+    assert_noticed(&with(|index| 4 * index, "spacing=10 origin=0,0"), "different depths, from 0 to 20");
 }
