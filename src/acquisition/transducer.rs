@@ -117,3 +117,57 @@ fn within(model: &Model, point: Point) -> Result<Point> {
         ),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::f64::consts::{PI, TAU};
+
+    use ndarray::ArrayD;
+
+    use super::*;
+    use crate::grid::distance;
+    use crate::model::Attenuation;
+
+    const CENTRE: Point = [0.1, 0.1, 0.1];
+    const BEAM: Point = [0.48, -0.6, 0.64];
+    /// Of 500 kHz in water with 0.4 dB/cm.
+    const K: Complex64 = Complex64::new(TAU * 500e3 / 1500.0, -0.4 * 100.0 / 8.685_889_638);
+
+    fn sheet(element: Element, dimension: usize) -> Vec<(Point, Complex64)> {
+        let water = Model::new(ArrayD::from_elem(vec![2; dimension], 1500.0), &[0.2]).unwrap();
+        let water = water.with_attenuation(Attenuation::Uniform(1.6), 2.0).unwrap();
+        Transducer::new(vec![element]).sheets(&water, 500e3).unwrap().remove(0)
+    }
+
+    /// O'Neil (1949), J. Acoust. Soc. Am. 21(5), 516–526. A disc is a bowl of endless radius.
+    #[test]
+    fn the_field_on_the_axis_of_a_tilted_bowl_or_disc() {
+        for (diameter, radius, hole) in [(0.064, 0.064, 0.0), (0.06, 0.03, 0.02), (0.02, 1e9, 0.0), (5e-4, 1e9, 0.0)] {
+            let element = if radius < 1.0 { Element::bowl(diameter, radius) } else { Element::disc(diameter) };
+            let sheet = sheet(element.with_hole(hole).at(CENTRE.into(), BEAM.into()).with_phase(1.0), 3);
+            for z in [0.003, 0.011, 0.029, 0.062, 0.3] {
+                let point = [0, 1, 2].map(|axis| CENTRE[axis] + z * BEAM[axis]);
+                let wave = |r: f64| (-Complex64::I * K * r).exp();
+                let monopole = |&(at, q): &(Point, Complex64)| q * wave(distance(at, point)) / distance(at, point);
+                let found = sheet.iter().map(monopole).sum::<Complex64>() / (4.0 * PI);
+                let edge = |d: f64| wave((d / 2.0).hypot(z - radius * (1.0 - (d / 2.0 / radius).asin().cos())));
+                let exact = Complex64::cis(1.0) * radius / (radius - z) * (edge(hole) - edge(diameter));
+                assert!((found - exact).norm() < 1e-3 * exact.norm(), "{diameter}, {z}: {found} is not {exact}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_rectangle_and_a_line_radiate_a_sinc_along_each_side() {
+        let spectrum = |sheet: &[(Point, Complex64)], along: Point| {
+            let phase = |at: Point| (0..3).map(|axis| K.re * along[axis] * (at[axis] - CENTRE[axis])).sum::<f64>();
+            sheet.iter().map(|&(at, q)| q * Complex64::cis(phase(at))).sum::<Complex64>() / (2.0 * Complex64::I * K)
+        };
+        let side = |length: f64, cosine: f64| 2.0 * (K.re * cosine * length / 2.0).sin() / (K.re * cosine);
+        let plate = Element::rectangle([0.007, 0.002], vec![0.0, 1.0, 0.5]).at(CENTRE.into(), vec![0.0, 0.0, 2.0]);
+        let exact = side(0.007, 0.8) * side(0.002, 0.6);
+        assert!((spectrum(&sheet(plate, 3), [0.6, 0.8, 0.0]) - exact).norm() < 1e-3 * exact.abs());
+        let line = Element::rectangle([0.007, 0.002], Vec::new()).at(vec![0.1, 0.1], vec![0.6, 0.8]);
+        assert!((spectrum(&sheet(line, 2), [1.0, 0.0, 0.0]) / side(0.007, 0.8) - 1.0).norm() < 1e-3);
+    }
+}

@@ -13,7 +13,8 @@ mod rsf;
 mod slips;
 mod tables;
 mod traces;
-mod writers;
+mod ultrasound;
+pub mod writers;
 
 use std::fmt::Debug;
 
