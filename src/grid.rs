@@ -85,6 +85,25 @@ pub(crate) fn distance(a: Point, b: Point) -> f64 {
     (0..3).map(|axis| (a[axis] - b[axis]).powi(2)).sum::<f64>().sqrt()
 }
 
+/// The least and the greatest coordinates of some points.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Bounds(pub [Point; 2]);
+
+impl Bounds {
+    /// `None` if there is no point.
+    pub fn of(points: impl IntoIterator<Item = Point>) -> Option<Self> {
+        let join = |[low, high]: [Point; 2], [point, _]: [Point; 2]| {
+            [[0, 1, 2].map(|axis| low[axis].min(point[axis])), [0, 1, 2].map(|axis| high[axis].max(point[axis]))]
+        };
+        points.into_iter().map(|point| [point; 2]).reduce(join).map(Bounds)
+    }
+}
+
+/// At most `count` of `items`, evenly chosen.
+pub(crate) fn thinned<T: Copy>(items: &[T], count: usize) -> Vec<T> {
+    items.iter().copied().step_by(items.len().div_ceil(count).max(1)).collect()
+}
+
 /// A regular grid of nodes in space. In 2D the spacing along y is 1.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Grid {
@@ -111,6 +130,10 @@ impl Grid {
     /// From the first node to the last, in metres.
     pub fn extent(&self) -> [f64; 3] {
         [0, 1, 2].map(|axis| (self.shape.0[axis] - 1) as f64 * self.spacing[axis])
+    }
+
+    pub fn bounds(&self) -> Bounds {
+        Bounds([self.origin, self.position(self.shape.0.map(|count| count - 1))])
     }
 
     /// The nodes round `point` and their multilinear weights. Beyond a face the edge values hold.

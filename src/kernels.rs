@@ -1,17 +1,21 @@
 //! The CPU's kernels on seeded data, for benches/kernels.rs. No part of the API: any release may change or remove it.
 
 use std::hint::black_box;
+use std::sync::Arc;
 
 use num_complex::Complex32;
 
-use crate::backend::cpu::Cpu;
-use crate::backend::{Backend, Layout, Level, Relaxation, Vector, Weights};
+use crate::backend::cpu::{Cpu, CpuStepper};
+use crate::backend::{Backend, Layout, Level, Relaxation, Step, Stepper, Vector, Weights};
+use crate::frequency::Frequency;
 use crate::grid::Shape;
 use crate::model::Model;
-use crate::options::Top;
-use crate::scheme::{Shared, compact::Compact, layer::Layer};
+use crate::options::{Scheme, Top};
+use crate::scheme::compact::Compact;
+use crate::scheme::face::Profile;
+use crate::scheme::layer::{Demand, Layer};
 use crate::solver::{Bundle, Factors};
-use crate::stencil::samples;
+use crate::stencil::{Recurrence, RightSide, samples};
 
 /// Takes a kernel's name, the size of its work, and a call that runs it once.
 pub type Visit<'a> = &'a mut dyn FnMut(&str, usize, &mut dyn FnMut());
@@ -56,11 +60,39 @@ pub fn multigrid(grid: [usize; 3], visit: Visit) {
     visit("combination of 5", 6 * VALUE, &mut || cpu.combine(&vectors[1..], &weights, b));
 }
 
+/// The compact scheme at four nodes per wavelength, in a layer of twelve.
+fn scheme(model: &Model, frequency: f64) -> Compact {
+    let (frequency, top, whole) = (Frequency::real(frequency), Top::Absorbing, model.grid.bounds());
+    let (profile, spacing) = (Profile::Rising, frequency.wavelength(model.range[0]) / 4.0);
+    let demand = Demand {
+        frequency,
+        top,
+        profile,
+        reflection: 0.01,
+        sources: whole,
+        receivers: whole,
+        steady: false,
+        nodes: Some(12),
+    };
+    let layer = Layer::new(model, spacing, &demand);
+    let grid = layer.grid(model, spacing);
+    Compact::new(model, grid, top, frequency, Scheme::Compact, layer.stretches(grid.shape))
+}
+
+/// Visits stepping on the compact scheme of `model`. Its work is in nodes, times steps.
+pub fn stepping(model: &Model, frequency: f64, visit: Visit) {
+    let boxes = scheme(model, frequency).boxes;
+    let (nodes, b) = (boxes.shape.nodes(), Arc::new(RightSide::new(vec![(boxes.shape.nodes() / 2 + 20, 1.0.into())])));
+    let mut stepper = CpuStepper::new(Arc::new(Recurrence::new(boxes, 0.8, 0.95)));
+    let step = |n: u8| Step { drive: Complex32::cis(0.8 * f32::from(n)), weight: f32::from(n % 3 == 2).into() };
+    let steps: Vec<Step> = (0..48).map(step).collect();
+    stepper.start(&b, &[]).expect("the CPU does not fail");
+    visit("steps", nodes * steps.len(), &mut || stepper.advance(&steps, true).expect("the CPU does not fail"));
+}
+
 /// Visits the direct solver on the compact scheme of a 2D `model`. Its work is in nodes, times right-hand sides.
 pub fn direct(model: &Model, frequency: f64, visit: Visit) {
-    let layer = Layer::of_width(model, Top::Absorbing, 2.0, 12);
-    let system =
-        Compact::new(model, frequency, model.range[0] / frequency / 4.0, &layer, Top::Absorbing, false).system();
+    let system = scheme(model, frequency).system();
     let factor = || Factors::new(&system, &|| true).expect("nothing stops it");
     visit("factorisation", system.shape.nodes(), &mut || drop(black_box(factor())));
     let factors = factor();

@@ -29,6 +29,7 @@
 // What only the command line uses is dead without it. The default build finds all that is truly dead.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
+mod accuracy;
 mod acquisition;
 mod backend;
 #[cfg(feature = "cli")]
@@ -39,37 +40,54 @@ mod error;
 mod frequency;
 mod gallery;
 mod grid;
+mod inversion;
 pub mod io;
 #[doc(hidden)]
 pub mod kernels;
 mod memory;
 mod model;
+mod modelling;
 mod options;
+mod plan;
 mod precision;
 mod prefetch;
+mod run;
 mod scheme;
 mod simd;
 mod solver;
 mod stencil;
-mod survey;
 mod text;
 
+pub use accuracy::Estimate;
 pub use acquisition::{Element, Shot, Survey, Transducer};
 pub use backend::GpuCounts;
 pub use backend::gpu::{Benchmark, DeviceInfo, bench, devices};
 pub use error::{Error, Result};
 pub use gallery::{GALLERY, Gallery, gallery};
+pub use inversion::{Gradient, Linearization, Misfit, Objective, Parameters, misfit_gradient, misfit_gradient_with};
 pub use model::materials::{Material, Materials};
 pub use model::{Attenuation, Model, Quality};
 pub use ndarray;
 pub use num_complex::{Complex32, Complex64};
 pub use options::{AdrForm, Backend, Cycle, Method, Options, Order, Scheme, Smoother, Top};
-pub use survey::{
-    FrequencyPlan, Job, Misfit, Observer, Plan, Progress, Report, Sampling, Solution, SolveReport, Solved, Solver,
-    check_sources, misfit_gradient, solve, traveltime,
+pub use run::{
+    Calibration, FrequencyPlan, Job, Observer, Plan, Progress, Report, Sampling, Solution, SolveReport, Solved, Solver,
+    check_sources, solve, traveltime,
 };
 
 /// Runs the manual's examples.
 #[cfg(doctest)]
 #[doc = include_str!("../docs/rust.md")]
 struct Manual;
+
+pub(crate) fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(format!("K_{name}")).ok().and_then(|text| text.parse().ok()).unwrap_or(default)
+}
+
+pub(crate) fn trace(what: &str) {
+    static START: std::sync::LazyLock<Option<std::time::Instant>> =
+        std::sync::LazyLock::new(|| std::env::var("K_TRACE").ok().map(|_| std::time::Instant::now()));
+    if let Some(start) = *START {
+        eprintln!("{:8.3} {what}", start.elapsed().as_secs_f64());
+    }
+}

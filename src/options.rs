@@ -70,7 +70,7 @@ choice! {
 choice! {
     /// Where the linear systems are solved.
     Backend, "--backend" {
-        /// A hardware GPU if there is one and the job fits it, else the CPU.
+        /// A hardware GPU if there is one, the job fits it and it would be faster; else the CPU.
         #[default]
         Auto = "auto",
         /// The best adapter, even a software one.
@@ -166,6 +166,8 @@ pub struct Options {
     pub paper: bool,
     /// Solve again by an independent, finer route, and report the difference.
     pub verify: bool,
+    /// Take the error as a plain RMS over all of a shot's receivers, however near, as a trace or a misfit does.
+    pub near_field: bool,
     /// Return the wavefield even though there are receivers.
     pub wavefield: bool,
     /// Give wavefields on every Nth sample of the model. By default as few as leave eight to a wavelength.
@@ -178,7 +180,7 @@ pub struct Options {
     pub threads: Option<usize>,
     /// The relative residual at which a solve stops.
     pub tolerance: Option<f64>,
-    /// The multigrid cycles after which a solve gives up.
+    /// The multigrid cycles after which a solve gives up. Twenty steps count as one.
     pub max_cycles: Option<usize>,
     /// The bytes that a job may take; by default what is free.
     pub memory: Option<u64>,
@@ -211,6 +213,7 @@ impl Default for Options {
             layer: None,
             paper: false,
             verify: false,
+            near_field: false,
             wavefield: false,
             wavefield_step: None,
             backend: Backend::default(),

@@ -26,3 +26,11 @@ pub fn joined(items: impl IntoIterator<Item = impl Display>, separator: &str) ->
 pub fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
+
+/// Such as "1.2%".
+pub fn percent(share: f64) -> String {
+    match 100.0 * share {
+        value if value < 1.0 => format!("{value:.2}%"),
+        value => format!("{value:.1}%"),
+    }
+}

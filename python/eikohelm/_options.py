@@ -48,6 +48,7 @@ class Keywords(MarchKeywords, total=False):
     layer: int | None
     paper: bool
     verify: bool
+    near_field: bool
     wavefield: bool
     wavefield_step: int | None
     backend: Literal["auto", "gpu", "cpu", "reference"]

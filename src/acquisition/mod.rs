@@ -1,6 +1,9 @@
 //! What fires, and what records.
 
 mod element;
+mod geometry;
+mod norm;
+pub(crate) mod positions;
 mod quadrature;
 mod shot;
 mod survey;
@@ -8,6 +11,8 @@ mod transducer;
 
 pub use element::Element;
 pub(crate) use element::Placed;
+pub(crate) use geometry::{Geometry, Receivers};
+pub(crate) use norm::{NEAR_FIELD, Norm};
 pub use shot::Shot;
 pub use survey::Survey;
 pub use transducer::Transducer;

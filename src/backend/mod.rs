@@ -134,9 +134,30 @@ pub struct GpuCounts {
     pub bytes_downloaded: u64,
 }
 
+impl GpuCounts {
+    pub(crate) fn plus(self, other: GpuCounts) -> Self {
+        GpuCounts {
+            dispatches: self.dispatches + other.dispatches,
+            readbacks: self.readbacks + other.readbacks,
+            bytes_moved: self.bytes_moved + other.bytes_moved,
+            peak_bytes: self.peak_bytes.max(other.peak_bytes),
+            bytes_uploaded: self.bytes_uploaded + other.bytes_uploaded,
+            bytes_downloaded: self.bytes_downloaded + other.bytes_downloaded,
+        }
+    }
+
+    /// The share of one of this many `solves`.
+    pub(crate) fn share(self, solves: usize) -> Self {
+        let all = [self.dispatches, self.readbacks, self.bytes_moved, self.bytes_uploaded, self.bytes_downloaded];
+        let [dispatches, readbacks, bytes_moved, bytes_uploaded, bytes_downloaded] =
+            all.map(|n| n.div_ceil(solves as u64));
+        GpuCounts { dispatches, readbacks, bytes_moved, bytes_uploaded, bytes_downloaded, ..self }
+    }
+}
+
 /// Unless an operation says otherwise, its vectors are distinct and on one level. An operation that returns nothing
 /// reports a failure through the next one that returns a `Result`.
-pub(crate) trait Backend: Send {
+pub(crate) trait Backend: Send + Sync {
     fn upload(&mut self, vector: Vector, member: usize, values: &[Complex32]);
 
     fn download(&mut self, vector: Vector, member: usize, values: &mut [Complex32]) -> Result<()>;

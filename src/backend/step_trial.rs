@@ -34,7 +34,7 @@ impl Trial {
         let mut b = RightSide { first, values: samples::vector(shape, seed).split_off(2 * first) };
         if seed % 3 == 2 {
             let is_inside = |[_, y, z]: [usize; 3]| y >= shape.0[1] / 3 && (2..6).contains(&z);
-            b.weigh(|node| f32::from(is_inside(shape.node(node))).into());
+            b.nodes().zip(&mut b.values).for_each(|(node, value)| *value *= f32::from(is_inside(shape.node(node))));
         }
         let step = |n: usize| Step {
             drive: Complex32::cis(0.8 * n as f32),

@@ -28,7 +28,7 @@ pub(crate) struct Reading {
 }
 
 /// Holds a recurrence, its state, and a mean x of that state.
-pub(crate) trait Stepper: Send {
+pub(crate) trait Stepper: Send + Sync {
     /// Sets the state to zero, for the right-hand side b, whose values are at most about 1. `gauges` are nodes.
     fn start(&mut self, b: &std::sync::Arc<RightSide>, gauges: &[usize]) -> Result<()>;
 

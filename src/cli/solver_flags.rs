@@ -25,6 +25,9 @@ pub struct SolverFlags {
     /// Solve again by an independent, finer route, and report the difference
     #[arg(long, help_heading = "Accuracy")]
     verify: bool,
+    /// Take the error as a plain RMS over all of a shot's receivers, however near
+    #[arg(long)]
+    near_field: bool,
     /// Use the set-up of Treister and Haber exactly, on the model's samples or on --grid; --accuracy is then not met
     #[arg(long, help_heading = "Accuracy")]
     paper: bool,
@@ -91,6 +94,7 @@ impl SolverFlags {
             layer: self.layer,
             paper: self.paper,
             verify: self.verify,
+            near_field: self.near_field,
             wavefield: self.wavefield,
             wavefield_step: self.wavefield_step,
             backend: self.backend,

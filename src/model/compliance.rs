@@ -91,6 +91,17 @@ impl<'a> Compliance<'a> {
         self.divide_by_density(start, out);
     }
 
+    /// The same for samples `stride` apart.
+    pub fn read_lossless_along(&self, start: usize, stride: usize, out: &mut [f32]) {
+        let (slowest, every) =
+            (self.model.range[0] as f32, |samples: &'a [f32]| samples[start..].iter().step_by(stride));
+        out.iter_mut().zip(every(self.model.velocities())).for_each(|(out, velocity)| *out = *velocity);
+        out.iter_mut().for_each(|value| *value = (slowest / *value).powi(2));
+        if let Some(densities) = self.model.densities() {
+            out.iter_mut().zip(every(densities)).for_each(|(out, density)| *out *= densities[0] / density);
+        }
+    }
+
     /// The real or the imaginary parts of the samples from `start`.
     pub fn read_part(&self, imaginary: bool, start: usize, out: &mut [f32]) {
         let slowest = self.model.range[0] as f32;

@@ -4,6 +4,7 @@ mod compliance;
 pub(crate) mod materials;
 mod regions;
 pub(crate) mod resample;
+pub(crate) mod row;
 
 use ndarray::{ArrayD, ArrayViewD};
 use num_complex::Complex64;
@@ -51,12 +52,12 @@ pub struct Model {
     background: Option<Box<Model>>,
     /// The named materials that it was made from.
     pub(crate) regions: Option<std::sync::Arc<Regions>>,
-    /// The least and the greatest velocity.
+    /// The least and the greatest velocity, those of the background included.
     pub(crate) range: [f64; 2],
     /// The same on each face, as `[axis][start or end]`.
     pub(crate) face_ranges: [[[f64; 2]; 2]; 3],
-    /// The greatest density over the least.
-    pub(crate) density_contrast: f64,
+    /// The least and the greatest density, in units of sample 0's.
+    pub(crate) density_range: [f32; 2],
 }
 
 impl Model {
@@ -94,7 +95,7 @@ impl Model {
             background: None,
             regions: None,
             range,
-            density_contrast: 1.0,
+            density_range: [1.0; 2],
         })
     }
 
@@ -111,8 +112,9 @@ impl Model {
     /// Adds a density for each sample. Only its ratios matter, so any unit will do.
     pub fn with_density(mut self, density: ArrayD<f32>) -> Result<Self> {
         self.check_shape("density", &density)?;
-        let (density, [least, greatest]) = positive("density", density, f32::MAX)?;
-        (self.density, self.density_contrast) = (Some(into_flat(density)), greatest / least);
+        let (density, range) = positive("density", density, f32::MAX)?;
+        let density = into_flat(density);
+        (self.density_range, self.density) = (range.map(|end| end as f32 / density[0]), Some(density));
         Ok(self)
     }
 
@@ -187,6 +189,11 @@ impl Model {
                 describe(&self)
             );
         }
+        // One grid and one layer serve both.
+        let widen = |own: &mut [f64; 2], other: &[f64; 2]| *own = [own[0].min(other[0]), own[1].max(other[1])];
+        widen(&mut self.range, &background.range);
+        let faces = self.face_ranges.as_flattened_mut().iter_mut().zip(background.face_ranges.as_flattened());
+        faces.for_each(|(own, other)| widen(own, other));
         background.background = None;
         self.background = Some(Box::new(background));
         Ok(self)
@@ -255,6 +262,23 @@ impl Model {
             (Some(Quality::Samples(samples)), _) | (_, Some((Attenuation::Samples(samples), _))) => Some(flat(samples)),
             _ => None,
         }
+    }
+
+    /// Whether the density varies.
+    pub(crate) fn has_contrast(&self) -> bool {
+        self.density_range[1] > self.density_range[0]
+    }
+
+    /// `count` points spread evenly through the model, by an additive recurrence that lines up with no grid.
+    pub(crate) fn lattice(&self, count: usize) -> Vec<Point> {
+        const STEPS: [f64; 3] = [0.819_172_513_396_164_4, 0.671_043_606_703_789_2, 0.549_700_477_901_970_2];
+        let (origin, extent) = (self.grid.origin, self.grid.extent());
+        (0..count).map(|n| [0, 1, 2].map(|a| origin[a] + extent[a] * (0.5 + STEPS[a] * n as f64).fract())).collect()
+    }
+
+    /// The longest straight path through it, in metres.
+    pub(crate) fn diagonal(&self) -> f64 {
+        crate::grid::distance(self.grid.extent(), [0.0; 3])
     }
 
     /// The complex k² at any point.

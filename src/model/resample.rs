@@ -1,179 +1,261 @@
 //! Linear maps between grids that act along one axis at a time.
 
-use std::f64::consts::PI;
+use std::ops::Range;
 
+use num_complex::Complex32;
 use rayon::prelude::*;
 
+use super::row::{Row, support, transposed};
 use crate::grid::Shape;
 use crate::memory;
+use crate::simd::{LANES, Lanes, Vectors, vectorized};
 
-/// One output as a weighted sum of consecutive inputs.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Row {
-    pub first: usize,
-    pub weights: Vec<f32>,
-}
+/// Gives an array's values from a flat index.
+pub(crate) type Read<'a> = &'a (dyn Fn(usize, &mut [f32]) + Sync);
 
-impl Row {
-    /// Entries at the same index add up.
-    pub fn new(entries: impl IntoIterator<Item = (usize, f64)>) -> Self {
-        let entries: Vec<_> = entries.into_iter().filter(|entry| entry.1 != 0.0).collect();
-        let first = entries.iter().map(|entry| entry.0).min().unwrap_or(0);
-        let mut sums = vec![0.0; entries.iter().map(|entry| entry.0 + 1 - first).max().unwrap_or(0)];
-        entries.iter().for_each(|&(index, weight)| sums[index - first] += weight);
-        Row { first, weights: sums.into_iter().map(|sum| sum as f32).collect() }
-    }
-
-    pub fn unit(index: usize) -> Self {
-        Row { first: index, weights: vec![1.0] }
-    }
-
-    pub fn entries(&self) -> impl Iterator<Item = (usize, f64)> + '_ {
-        (self.first..).zip(self.weights.iter().map(|&weight| weight.into()))
-    }
-
-    /// Cubic interpolation at `x`, in units of nodes, among `count` nodes.
-    pub fn cubic(x: f64, count: usize) -> Self {
-        let first = ((x - 1.0).max(0.0) as usize).min(count.saturating_sub(4));
-        let nodes = first..count.min(first + 4);
-        let others = |node: usize| nodes.clone().filter(move |&other| other != node).map(|other| other as f64);
-        Row::new(nodes.clone().map(|node| (node, others(node).map(|at| (x - at) / (node as f64 - at)).product())))
-    }
-}
-
-/// The rows of the transposed map, which has `count` outputs.
-pub(crate) fn transposed(rows: &[Row], count: usize) -> Vec<Row> {
-    let mut columns = vec![Vec::new(); count];
-    for (output, row) in rows.iter().enumerate() {
-        row.entries().for_each(|(input, weight)| columns[input].push((output, weight)));
-    }
-    columns.into_iter().map(Row::new).collect()
-}
-
-/// A sinc under a Kaiser window, for arguments in units of the coarser grid's spacing.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Sinc {
-    pub radius: usize,
-    pub beta: f64,
-}
-
-impl Sinc {
-    pub fn at(self, t: f64) -> f64 {
-        let bessel_i0 = |x: f64| {
-            let terms = (1..24).scan(1.0, |term, k| {
-                *term *= (x / f64::from(2 * k)).powi(2);
-                Some(*term)
-            });
-            1.0 + terms.sum::<f64>()
-        };
-        let inside = 1.0 - (t / self.radius as f64).powi(2);
-        if inside <= 0.0 || (t.round() != 0.0 && (t - t.round()).abs() < 1e-9) {
-            return 0.0;
-        }
-        let sinc = if t.abs() < 1e-9 { 1.0 } else { (PI * t).sin() / (PI * t) };
-        sinc * bessel_i0(self.beta * inside.sqrt()) / bessel_i0(self.beta)
-    }
-}
-
-/// Rows that take the linear interpolant of `count` samples through the filter `kernel` of half-width `radius`, at
-/// `positions`. All lengths are in samples. Beyond the ends the edge values hold, unless the start is `mirrored`.
-pub(crate) fn filter_rows(
-    count: usize,
-    mirrored: bool,
-    positions: impl IntoIterator<Item = f64>,
-    radius: f64,
-    kernel: impl Fn(f64) -> f64,
-) -> Vec<Row> {
-    // Four quadrature points to a sample and to a lobe of the kernel. A kernel far wider than the samples is cut
-    // into a bounded number, as nearly all of them fall on edge values.
-    let half = (4.0 * radius).ceil().clamp(32.0, 1e6) as isize;
-    let offsets = (-half..=half).map(|point| point as f64 * radius / half as f64);
-    let points: Vec<(f64, f64)> = offsets.map(|offset| (offset, kernel(offset))).collect();
-    let total: f64 = points.iter().map(|point| point.1).sum();
-    let row = |position: f64| {
-        Row::new(points.iter().flat_map(|&(offset, weight)| {
-            let x = position + offset;
-            let x = if mirrored { x.abs() } else { x }.clamp(0.0, (count - 1) as f64);
-            let low = (x as usize).min(count - 2);
-            let share = x - low as f64;
-            [(low, weight / total * (1.0 - share)), (low + 1, weight / total * share)]
-        }))
-    };
-    positions.into_iter().collect::<Vec<_>>().into_par_iter().map(row).collect()
-}
-
-/// Applies `rows[axis]` along each axis of an array of `shape`. `read(start, out)` gives its values from a flat index.
-pub(crate) fn resample(shape: Shape, read: impl Fn(usize, &mut [f32]) + Sync, rows: [&[Row]; 3]) -> Vec<f32> {
-    let (mut values, mut shape) = resample_axis(shape, &read, 0, rows[0]);
-    for &axis in &shape.axes()[1..] {
-        (values, shape) = resample_axis(shape, &reader(&values), axis, rows[axis]);
-    }
-    values
-}
-
-/// A `read` for an array that is at hand.
+/// A [`Read`] for an array that is at hand.
 pub(crate) fn reader(values: &[f32]) -> impl Fn(usize, &mut [f32]) + Sync {
     |start, out| out.copy_from_slice(&values[start..][..out.len()])
 }
 
-/// Like [`resample`], along one axis. Returns the new shape too.
-pub(crate) fn resample_axis(
-    shape: Shape,
-    read: &(impl Fn(usize, &mut [f32]) + Sync),
-    axis: usize,
-    rows: &[Row],
-) -> (Vec<f32>, Shape) {
-    let (length, inner) = (shape.0[axis], shape.strides()[axis]);
-    let mut result = shape;
-    result.0[axis] = rows.len();
-    let mut values: Vec<f32> = memory::zeros(result.nodes());
-    let blocks = values.par_chunks_mut(rows.len() * inner).enumerate();
-    if inner == 1 {
-        blocks.for_each_init(
-            || vec![0.0; length],
-            |line, (block, out)| {
-                read(block * length, line);
-                out.iter_mut().zip(rows).for_each(|(out, row)| *out = dot(&row.weights, &line[row.first..]));
-            },
-        );
-        return (values, result);
+/// A [`Read`] for the real or the imaginary parts of an array.
+pub(crate) fn part_reader(values: &[Complex32], imaginary: bool) -> impl Fn(usize, &mut [f32]) + Sync {
+    move |start, out| {
+        let pairs = out.iter_mut().zip(&values[start..]);
+        if imaginary { pairs.for_each(|(out, v)| *out = v.im) } else { pairs.for_each(|(out, v)| *out = v.re) }
     }
-    let group = if axis == 0 { rows.len().div_ceil(rayon::current_num_threads()) } else { rows.len() };
-    let groups: Vec<_> = rows.chunks(group).map(|rows| transposed(rows, length)).collect();
-    blocks.for_each(|(block, out)| {
-        out.par_chunks_mut(group * inner).zip(&groups).for_each(|(out, columns)| {
-            crate::simd::widest(
-                #[inline(always)]
-                || scatter(read, block * length * inner, inner, columns, out),
-            );
-        });
-    });
-    (values, result)
 }
 
-/// Reads each run of `inner` inputs once, a piece at a time, and adds it to the outputs that it reaches.
+/// A product of maps along x, y and z, prepared for arrays of one shape. It reads only the box that its rows reach.
+pub(crate) struct Resampler {
+    from: Shape,
+    window: [Range<usize>; 3],
+    /// The axes that change, in the order that keeps the arrays in between small.
+    passes: Vec<Pass>,
+    pub to: Shape,
+}
+
+enum Pass {
+    /// Along x or y: for each input, the outputs that it adds to.
+    Across {
+        axis: usize,
+        outputs: usize,
+        columns: Vec<Row>,
+    },
+    Along(Banded),
+}
+
+impl Resampler {
+    pub fn new(from: Shape, rows: [&[Row]; 3]) -> Self {
+        let (window, to) = (rows.map(support), Shape(rows.map(<[Row]>::len)));
+        let growth = |axis: usize| to.0[axis] as f64 / window[axis].len().max(1) as f64;
+        let mut axes = [0, 1, 2];
+        // Passes along x and y are the cheaper, so z goes where the array is smallest.
+        if growth(0) * growth(1) > 1.0 {
+            axes.reverse();
+        }
+        let pass = |axis: usize| {
+            let own: Vec<Row> = rows[axis].iter().map(|row| row.within(&window[axis])).collect();
+            let changes = own.iter().enumerate().any(|(index, row)| row.first != index || row.weights != [1.0]);
+            changes.then(|| match axis {
+                2 => Pass::Along(Banded::new(&own)),
+                _ => Pass::Across { axis, outputs: own.len(), columns: transposed(&own, window[axis].len()) },
+            })
+        };
+        let passes = axes.into_iter().filter_map(pass).collect();
+        Resampler { from, window, passes, to }
+    }
+
+    pub fn apply(&self, read: Read) -> Vec<f32> {
+        let mut shape = Shape(self.window.each_ref().map(Range::len));
+        let in_window = |start: usize, out: &mut [f32]| self.read_window(read, start, out);
+        let Some((first, others)) = self.passes.split_first().filter(|_| shape.nodes() > 0) else {
+            let mut values = memory::zeros(self.to.nodes());
+            in_window(0, &mut values[..shape.nodes()]);
+            return values;
+        };
+        let values = first.apply(&mut shape, &in_window);
+        others.iter().fold(values, |values, pass| pass.apply(&mut shape, &reader(&values)))
+    }
+
+    pub fn apply_complex(&self, values: &[Complex32]) -> Vec<Complex32> {
+        let [re, im] = [false, true].map(|imaginary| self.apply(&part_reader(values, imaginary)));
+        re.into_par_iter().zip(im).with_min_len(1 << 14).map(|(re, im)| Complex32::new(re, im)).collect()
+    }
+
+    fn read_window(&self, read: Read, mut start: usize, mut out: &mut [f32]) {
+        let shape = Shape(self.window.each_ref().map(Range::len));
+        let run = if shape.0[2] == self.from.0[2] { shape.strides()[0] } else { shape.0[2] };
+        while !out.is_empty() {
+            let (node, count) = (shape.node(start), out.len().min(run - start % run));
+            let (piece, rest) = out.split_at_mut(count);
+            read(self.from.index([0, 1, 2].map(|axis| self.window[axis].start + node[axis])), piece);
+            (start, out) = (start + count, rest);
+        }
+    }
+}
+
+/// Applies `rows[axis]` along each axis of an array of `shape`.
+pub(crate) fn resample(shape: Shape, read: Read, rows: &[Vec<Row>; 3]) -> Vec<f32> {
+    Resampler::new(shape, rows.each_ref().map(Vec::as_slice)).apply(read)
+}
+
+/// [`resample`] for a complex array.
+pub(crate) fn resample_complex(shape: Shape, values: &[Complex32], rows: &[Vec<Row>; 3]) -> Vec<Complex32> {
+    Resampler::new(shape, rows.each_ref().map(Vec::as_slice)).apply_complex(values)
+}
+
+/// The values that are worth a thread's while.
+const SHARE: usize = 1 << 16;
+
+impl Pass {
+    fn apply(&self, shape: &mut Shape, read: Read) -> Vec<f32> {
+        let (axis, outputs) = match self {
+            Pass::Across { axis, outputs, .. } => (*axis, *outputs),
+            Pass::Along(banded) => (2, banded.outputs),
+        };
+        let (length, inner) = (std::mem::replace(&mut shape.0[axis], outputs), shape.strides()[axis]);
+        let mut values: Vec<f32> = memory::zeros(shape.nodes());
+        match self {
+            Pass::Along(banded) => {
+                let lines = (4096 / length).max(1) * Banded::LINES;
+                let pieces =
+                    values.par_chunks_mut(lines * outputs).enumerate().with_min_len(SHARE / (lines * length) + 1);
+                pieces.for_each_init(Vec::new, |inputs, (piece, out)| {
+                    inputs.resize(out.len() / outputs * length, 0.0);
+                    read(piece * lines * length, inputs);
+                    banded.apply(inputs, length, out);
+                });
+            }
+            Pass::Across { columns, .. } => {
+                let parts =
+                    if axis == 0 { (length * inner / (16 * SHARE)).clamp(1, rayon::current_num_threads()) } else { 1 };
+                let (group, least) = (outputs.div_ceil(parts), SHARE / (length * inner) + 1);
+                values.par_chunks_mut(outputs * inner).enumerate().with_min_len(least).for_each(|(block, out)| {
+                    out.par_chunks_mut(group * inner).enumerate().for_each(|(part, out)| {
+                        vectorized!(|simd| scatter(
+                            simd,
+                            read,
+                            block * length * inner,
+                            inner,
+                            columns,
+                            part * group,
+                            out
+                        ));
+                    });
+                });
+            }
+        }
+        values
+    }
+}
+
+/// Reads each run of `inner` inputs once, a piece at a time, and adds it to those of the outputs from `first` that it
+/// reaches.
 #[inline(always)]
-fn scatter(read: &impl Fn(usize, &mut [f32]), start: usize, inner: usize, columns: &[Row], out: &mut [f32]) {
-    const PIECE: usize = 1024;
-    let mut piece = [0.0; PIECE];
-    for offset in (0..inner).step_by(PIECE) {
-        let piece = &mut piece[..PIECE.min(inner - offset)];
-        for (input, column) in columns.iter().enumerate().filter(|(_, column)| !column.weights.is_empty()) {
-            read(start + input * inner + offset, piece);
-            for (output, &weight) in (column.first..).zip(&column.weights) {
-                out[output * inner + offset..].iter_mut().zip(&*piece).for_each(|(sum, value)| *sum += weight * value);
+fn scatter(simd: impl Vectors, read: Read, start: usize, inner: usize, columns: &[Row], first: usize, out: &mut [f32]) {
+    const PIECE: usize = 768;
+    let (mut piece, own) = ([0.0; PIECE], first..first + out.len() / inner);
+    let size = inner.div_ceil(inner.div_ceil(PIECE)).next_multiple_of(LANES);
+    for offset in (0..inner).step_by(size) {
+        let piece = &mut piece[..size.min(inner - offset)];
+        for (input, column) in columns.iter().enumerate() {
+            let outputs = column.first.max(own.start)..column.inputs().end.min(own.end);
+            if !outputs.is_empty() {
+                read(start + input * inner + offset, piece);
+            }
+            for output in outputs {
+                let weight = column.weights[output - column.first];
+                if weight == 0.0 {
+                    continue;
+                }
+                let (sums, last_sums) =
+                    out[(output - first) * inner + offset..][..piece.len()].as_chunks_mut::<LANES>();
+                let (values, last_values) = piece.as_chunks::<LANES>();
+                sums.iter_mut().zip(values).for_each(|(sum, &value)| *sum = simd.plus(*sum, simd.splat(weight), value));
+                last_sums.iter_mut().zip(last_values).for_each(|(sum, value)| *sum += weight * value);
             }
         }
     }
 }
 
-#[inline(always)]
-fn dot(weights: &[f32], values: &[f32]) -> f32 {
-    let ((weights, last_weights), (values, last_values)) =
-        (weights.as_chunks::<8>(), values[..weights.len()].as_chunks::<8>());
-    let mut sums = [0.0; 8];
-    for (weights, values) in weights.iter().zip(values) {
-        (0..8).for_each(|lane| sums[lane] += weights[lane] * values[lane]);
+/// A map along the fastest axis, eight outputs to a register.
+pub(crate) struct Banded {
+    pub outputs: usize,
+    /// For each register, its first input and the weights of each input from there.
+    bands: Vec<(usize, Vec<Lanes>)>,
+}
+
+impl Banded {
+    /// The lines that share each load of weights.
+    const LINES: usize = 8;
+
+    pub fn new(rows: &[Row]) -> Self {
+        let band = |rows: &[Row]| {
+            let inputs = support(rows);
+            let mut columns = vec![[0.0; LANES]; inputs.len()];
+            for (lane, row) in rows.iter().enumerate() {
+                row.inputs()
+                    .zip(&row.weights)
+                    .for_each(|(input, &weight)| columns[input - inputs.start][lane] = weight);
+            }
+            (inputs.start, columns)
+        };
+        Banded { outputs: rows.len(), bands: rows.chunks(LANES).map(band).collect() }
     }
-    sums.iter().sum::<f32>() + last_weights.iter().zip(last_values).map(|(weight, value)| weight * value).sum::<f32>()
+
+    /// Maps whole lines of this `length`.
+    pub fn apply(&self, lines: &[f32], length: usize, out: &mut [f32]) {
+        let groups = lines.chunks(Self::LINES * length).zip(out.chunks_mut(Self::LINES * self.outputs));
+        vectorized!(|simd| for (lines, out) in groups {
+            let last = lines.len() - length;
+            for (register, (first, columns)) in self.bands.iter().enumerate() {
+                let mut inputs = [&lines[..0]; Self::LINES];
+                for (line, input) in inputs.iter_mut().enumerate() {
+                    *input = &lines[last.min(line * length) + first..][..columns.len()];
+                }
+                let mut sums = [[0.0; LANES]; Self::LINES];
+                for (index, &column) in columns.iter().enumerate() {
+                    for (sum, input) in sums.iter_mut().zip(inputs) {
+                        *sum = simd.plus(*sum, simd.splat(input[index]), column);
+                    }
+                }
+                for (line, sum) in out.chunks_mut(self.outputs).zip(sums) {
+                    match line[register * LANES..].first_chunk_mut() {
+                        Some(whole) => *whole = sum,
+                        None => line[register * LANES..].iter_mut().zip(sum).for_each(|(out, sum)| *out = sum),
+                    }
+                }
+            }
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::stencil::samples::noise;
+
+    #[test]
+    fn a_resampler_is_the_product_of_its_rows() {
+        for (seed, (from, to)) in
+            [([9, 1, 31], [20, 1, 7]), ([12, 9, 40], [3, 5, 19]), ([5, 4, 6], [9, 11, 3])].into_iter().enumerate()
+        {
+            let (from, to) = (Shape(from), Shape(to));
+            let values: Vec<f32> = (0..from.nodes()).map(|index| noise(seed, index)).collect();
+            let rows = [0, 1, 2].map(|axis| -> Vec<Row> {
+                let at = |node: usize| (0.4 + 0.5 * node as f64 / to.0[axis] as f64) * (from.0[axis] - 1) as f64;
+                (0..to.0[axis]).map(|node| Row::cubic(at(node), from.0[axis])).collect()
+            });
+            for (node, value) in to.iter().zip(resample(from, &reader(&values), &rows)) {
+                let weight = |at: [usize; 3]| -> f64 {
+                    (0..3)
+                        .map(|a| rows[a][node[a]].entries().find(|entry| entry.0 == at[a]).map_or(0.0, |e| e.1))
+                        .product()
+                };
+                let expected: f64 = from.iter().zip(&values).map(|(at, &value)| weight(at) * f64::from(value)).sum();
+                assert!((f64::from(value) - expected).abs() < 1e-5, "{from:?} at {node:?}");
+            }
+        }
+    }
 }

@@ -9,12 +9,13 @@
 use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
 
-use super::I;
 use crate::eikonal::TravelTime;
 use crate::grid::{Grid, Offset, along};
 use crate::options::{AdrForm, Top};
 use crate::precision::{narrow, widen};
 use crate::stencil::{Coupling, Operator, Pattern, Split, fill_planes};
+
+const I: Complex64 = Complex64::I;
 
 /// The nodes from the source within which a corrected right-hand side takes up the stencil's error.
 pub(super) const SOURCE_RADIUS: usize = 8;

@@ -6,16 +6,16 @@ use std::f64::consts::{FRAC_PI_4, PI, TAU};
 use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
 
-use super::I;
 use super::adr::{Advection, Equation, Face, SOURCE_RADIUS, least_spacing};
-use super::points::{Probe, resample_complex, rows_between};
+use super::points::rows_between;
 use crate::eikonal::TravelTime;
 use crate::grid::{Grid, Point, Shape, distance};
 use crate::model::Model;
-use crate::model::resample::{Row, resample};
+use crate::model::resample::{resample, resample_complex};
+use crate::model::row::Row;
 use crate::options::Top;
 use crate::precision::{narrow, widen};
-use crate::stencil::{Field, Sparse};
+use crate::stencil::{Field, Probe, RightSide};
 
 /// Nodes outside the model for the upwind scheme, which needs no sponge.
 pub(crate) const PADDING: usize = 6;
@@ -91,13 +91,13 @@ impl Spreading {
                 let series = Complex64::new(1.0 - 9.0 / (128.0 * phase * phase), 1.0 / (8.0 * phase));
                 Complex64::cis(-FRAC_PI_4) * series / (4.0 * TAU * phase).sqrt()
             }
-            _ => -0.25 * I * Complex64::new(libm::j0(phase), -libm::y0(phase)) * Complex64::cis(phase),
+            _ => -0.25 * Complex64::I * Complex64::new(libm::j0(phase), -libm::y0(phase)) * Complex64::cis(phase),
         }
     }
 }
 
 /// The right-hand side that makes this very stencil return a₀ in a uniform medium of the source's slowness.
-pub(crate) fn corrected_source(equation: &Equation, advection: Advection) -> Sparse {
+pub(crate) fn corrected_source(equation: &Equation, advection: Advection) -> RightSide {
     let TravelTime { grid, source, factor } = equation.time;
     // Two nodes more on every side keep the patch's own faces out of the rows that are used.
     let middle = grid.shape.0.map(|count| if count > 1 { SOURCE_RADIUS + 2 } else { 0 });
@@ -115,7 +115,7 @@ pub(crate) fn corrected_source(equation: &Equation, advection: Advection) -> Spa
     let spreading = Spreading::new(equation);
     let values = patch.shape.iter().map(|node| narrow(spreading.at(time.offset(node).1))).collect();
     let image =
-        uniform.operator(advection, false).residual(&Sparse::default(), &Field { values, ..Field::default() }, -1.0);
+        uniform.operator(advection, false).residual(&RightSide::default(), &Field { values, ..Field::default() }, -1.0);
 
     let mirror = if equation.top == Face::Neumann && source[2] == 0 { 2.0 } else { 1.0 };
     let entry = |(node, value): ([usize; 3], Complex32)| {
@@ -125,7 +125,7 @@ pub(crate) fn corrected_source(equation: &Equation, advection: Advection) -> Spa
             grid.shape.neighbour(*source, steps).filter(|target| target[2] > 0 || equation.top != Face::Dirichlet)?;
         near.then(|| (grid.shape.index(target), widen(value) * mirror))
     };
-    Sparse::new(patch.shape.iter().zip(image).filter_map(entry).collect())
+    RightSide::new(patch.shape.iter().zip(image).filter_map(entry).collect())
 }
 
 /// A solved amplitude, from which u follows anywhere. τ₁ and a/a₀ are interpolated, never the wave.
@@ -169,7 +169,7 @@ impl<'a> Amplitude<'a> {
         let read = |start: usize, out: &mut [f32]| {
             out.iter_mut().zip(&factor[start..]).for_each(|(out, factor)| *out = (factor - at_source) as f32);
         };
-        let departures = resample(grid.shape, read, rows.each_ref().map(Vec::as_slice));
+        let departures = resample(grid.shape, &read, &rows);
         let mut field = resample_complex(grid.shape, &self.relative, &rows);
         field.par_iter_mut().zip(departures).enumerate().for_each(|(index, (value, departure))| {
             let point = to.position(to.shape.node(index));

@@ -12,7 +12,6 @@
 use std::sync::LazyLock;
 
 use num_complex::Complex32;
-use rayon::prelude::*;
 
 /// Enough for f32 down to two nodes per wavelength.
 const TERMS: usize = 10;
@@ -50,37 +49,77 @@ impl Series {
         Series::from_fn(|n| self.0.get(n + 1).map_or(0.0, |term| term * (n + 1) as f64))
     }
 
-    pub fn at(&self, sigma: Complex32) -> Complex32 {
-        self.0[..TERMS].iter().rev().fold(Complex32::ZERO, |sum, &term| sum * sigma + term as f32)
+    /// The root of a series that begins with 1.
+    fn root(self) -> Self {
+        let mut root = monomial(0).0;
+        for n in 1..root.len() {
+            root[n] = (self.0[n] - (1..n).map(|k| root[k] * root[n - k]).sum::<f64>()) / 2.0;
+        }
+        Series(root)
     }
 
-    /// [`Self::at`] for many values, which go through each term together so that the loop vectorises.
-    pub fn fill(&self, sigmas: &[Complex32], values: &mut [Complex32]) {
-        const PIECE: usize = 1024;
-        let used = self.0[..TERMS].iter().rposition(|&term| term != 0.0).map_or(0, |last| last + 1);
-        values.par_chunks_mut(PIECE).zip(sigmas.par_chunks(PIECE)).with_min_len(8).for_each(|(values, sigmas)| {
-            values.fill(Complex32::ZERO);
-            crate::simd::widest(
-                #[inline(always)]
-                || {
-                    for &term in self.0[..used].iter().rev() {
-                        values.iter_mut().zip(sigmas).for_each(|(value, sigma)| *value = *value * sigma + term as f32);
-                    }
-                },
-            );
-        });
+    /// Without the spare terms, so that its derivative is that of the values it gives.
+    fn cut(self) -> Self {
+        Series::from_fn(|n| if n < TERMS { self.0[n] } else { 0.0 })
+    }
+
+    #[inline(always)]
+    fn terms(&self) -> [f32; TERMS] {
+        std::array::from_fn(|n| self.0[n] as f32)
+    }
+
+    pub fn at(&self, sigma: Complex32) -> Complex32 {
+        horner(&self.terms(), sigma)
+    }
+
+    pub fn of(&self, sigma: f32) -> f32 {
+        horner(&self.terms(), sigma)
+    }
+
+    /// Its values for the σ from `first` on, as far as both go. If no imaginary parts are asked for, σ is taken as real.
+    pub fn fill(&self, [sigma, losses]: &[Vec<f32>; 2], first: usize, [re, im]: [&mut [f32]; 2]) {
+        let terms = self.terms();
+        crate::simd::widest(
+            #[inline(always)]
+            || {
+                if im.is_empty() {
+                    return re.iter_mut().zip(&sigma[first..]).for_each(|(re, &sigma)| *re = horner(&terms, sigma));
+                }
+                for ((re, im), (&sigma, &loss)) in
+                    re.iter_mut().zip(im).zip(sigma[first..].iter().zip(&losses[first..]))
+                {
+                    Complex32 { re: *re, im: *im } = horner(&terms, Complex32::new(sigma, loss));
+                }
+            },
+        );
     }
 }
 
-/// A stencil's coefficients, by the number of axes that their term differences along: s, 1, c, e.
+#[inline(always)]
+fn horner<T: Copy + From<f32> + std::ops::Mul<Output = T> + std::ops::Add<f32, Output = T>>(
+    terms: &[f32; TERMS],
+    x: T,
+) -> T {
+    let mut sum = T::from(terms[TERMS - 1]);
+    for &term in terms[..TERMS - 1].iter().rev() {
+        sum = sum * x + term;
+    }
+    sum
+}
+
+/// A stencil's coefficients and factors.
 pub(super) struct Dispersion {
-    pub coefficients: [Series; 4],
-    /// g² = ds/dσ, where u = g w makes the amplitude follow the medium as it should.
-    pub gain_squared: Series,
-    /// What the source's filter M is on a wave of the medium's length.
-    pub filter: Series,
-    /// M = 1 + m₁ ΣD + m₂ ΣDD, which evens out the amplitude over directions.
-    pub filter_weights: [f64; 2],
+    /// s, c and e.
+    pub node: Series,
+    pub face: Series,
+    pub cell: Series,
+    /// g = √(ds/dσ), where u = g w makes the amplitude follow the medium as it should.
+    pub gain: Series,
+    pub inverse_gain: Series,
+    /// φ: g, over what the source's filter M is on a wave of the medium's length.
+    pub source: Series,
+    /// m₁ and m₂ of that filter.
+    pub filter: [f64; 2],
 }
 
 fn monomial(power: usize) -> Series {
@@ -96,11 +135,15 @@ pub(super) static COMPACT: LazyLock<Dispersion> = LazyLock::new(|| {
     let [s, d, t] = [1.0, 2.0, 3.0].map(along_diagonal);
     let c = d.plus(1.0, d).plus(-1.0, s).over(d.times(d), 2);
     let e = s.plus(-3.0, t).plus(3.0, c.times(t).times(t)).over(t.times(t).times(t), 3);
+    let (one, gain) = (monomial(0), s.derivative().root());
     Dispersion {
-        coefficients: [s, monomial(0), c, e],
-        gain_squared: s.derivative(),
-        filter: monomial(0).plus(-1.0 / 12.0, s),
-        filter_weights: [1.0 / 12.0, 7.0 / 360.0],
+        node: s.cut(),
+        face: c.cut(),
+        cell: e.cut(),
+        gain: gain.cut(),
+        inverse_gain: one.over(gain, 0).cut(),
+        source: gain.over(one.plus(-1.0 / 12.0, s), 0).cut(),
+        filter: [1.0 / 12.0, 7.0 / 360.0],
     }
 });
 
@@ -108,23 +151,15 @@ pub(super) static COMPACT: LazyLock<Dispersion> = LazyLock::new(|| {
 pub(super) static STANDARD: LazyLock<Dispersion> = LazyLock::new(|| {
     let (zero, one) = (Series::from_fn(|_| 0.0), monomial(0));
     Dispersion {
-        coefficients: [monomial(1), one, zero, zero],
-        gain_squared: one,
-        filter: one,
-        filter_weights: [0.0; 2],
+        node: monomial(1),
+        face: zero,
+        cell: zero,
+        gain: one,
+        inverse_gain: one,
+        source: one,
+        filter: [0.0; 2],
     }
 });
-
-impl Dispersion {
-    /// g for each σ, which the model's filter may have pushed past the grid's limit.
-    pub fn gains(&self, sigmas: &[Complex32]) -> Vec<Complex32> {
-        let mut gains = crate::memory::zeros(sigmas.len());
-        self.gain_squared.fill(sigmas, &mut gains);
-        let root = |square: Complex32| if square.im == 0.0 { square.re.max(0.01).sqrt().into() } else { square.sqrt() };
-        gains.par_iter_mut().with_min_len(1 << 13).for_each(|gain| *gain = root(*gain));
-        gains
-    }
-}
 
 #[cfg(test)]
 mod tests {
@@ -138,11 +173,13 @@ mod tests {
         for kh in [Complex64::new(0.7, 0.0), Complex64::new(1.57, -0.05), Complex64::new(2.5, -0.3)] {
             let [s, d, t] = [1.0_f64, 2.0, 3.0].map(|axes| 4.0 * (kh / (2.0 * axes.sqrt())).sin().powi(2));
             let c = (2.0 * d - s) / (d * d);
-            let expected = [s, 1.0.into(), c, (s - 3.0 * t + 3.0 * c * t * t) / t.powi(3)];
-            for (series, expected) in COMPACT.coefficients.iter().zip(expected) {
+            let expected = [s, c, (s - 3.0 * t + 3.0 * c * t * t) / t.powi(3)];
+            for (series, expected) in [COMPACT.node, COMPACT.face, COMPACT.cell].iter().zip(expected) {
                 assert!((widen(series.at(narrow(kh * kh))) / expected - 1.0).norm() < 1e-6);
             }
-            assert!((widen(COMPACT.gains(&[narrow(kh * kh)])[0]) - (kh.sin() / kh).sqrt()).norm() < 1e-6);
+            // The gain's series ends at two nodes per wavelength, and is slow near there.
+            let limit = if kh.re < 2.0 { 1e-6 } else { 1e-3 };
+            assert!((widen(COMPACT.gain.at(narrow(kh * kh))) - (kh.sin() / kh).sqrt()).norm() < limit);
         }
     }
 }

@@ -1,143 +1,192 @@
-//! The perfectly matched layer outside the model, and the grid that holds both.
+//! The absorbing layer outside the model, and the grid that holds both.
 
 use std::f64::consts::TAU;
+use std::ops::Range;
 
-use num_complex::Complex64;
+use serde::{Deserialize, Serialize};
 
-use super::echo::{head_on_reflection, share_of_surface_field, wall_reflection};
-use crate::grid::{Grid, Point, Shape};
+use super::face::{Echo, Face, Profile};
+use super::points::SINC;
+use crate::frequency::Frequency;
+use crate::grid::{Bounds, Grid, Shape};
 use crate::model::Model;
 use crate::options::Top;
+use crate::precision::narrow;
+use crate::simd::LANES;
+use crate::stencil::Stretch;
 
-/// The coordinate is stretched by 1 + strength e^{−iπ/3} (3t² − 2t³) at the share t of the way through. The real part
-/// shortens the waves that graze the layer, and the imaginary part damps them. The profile levels off because the
-/// greatest stretch is what slows multigrid. The outer wall absorbs too: see [`admittance`].
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// The strength of a [`Profile::Level`]. More would slow multigrid by more than it thins the layer.
+const LEVEL: f64 = 1.3;
+
+const WIDEST: usize = 1 << 10;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Layer {
-    /// Nodes, as `[axis][start or end]`.
-    pub widths: [[usize; 2]; 3],
-    pub strength: f64,
-}
-
-/// A source is clear of a face at this share of the model's extent from it.
-const CLEAR: f64 = 0.3;
-
-/// The faces that every source is clear of, as `[axis][start or end]`. No wave grazes those.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Clear([[bool; 2]; 3]);
-
-impl Clear {
-    pub fn of(model: &Model, source: Point) -> Self {
-        let share = |axis: usize| (source[axis] - model.grid.origin[axis]) / model.grid.extent()[axis];
-        Clear([0, 1, 2].map(|axis| [share(axis) >= CLEAR, share(axis) <= 1.0 - CLEAR]))
-    }
+    /// As `[axis][start or end]`.
+    faces: [[Face; 2]; 3],
+    /// The most that any face sends back to any point, over the field there.
+    pub echo: f64,
 }
 
 /// What a layer must do.
+#[derive(Clone, Copy)]
 pub(crate) struct Demand {
-    pub frequency: f64,
-    /// The most that may come back to a point; half as much again to the one corner that a clear face serves worst.
+    pub frequency: Frequency,
+    pub top: Top,
+    pub profile: Profile,
+    /// The most that may come back to a point.
     pub reflection: f64,
-    pub clear: Clear,
-    /// Whether the top and bottom may send back more of a grazing wave, as a trial has shown to do no harm.
-    pub thin: bool,
+    /// Where sources are, and where the field is read.
+    pub sources: Bounds,
+    pub receivers: Bounds,
     /// Whether it should stay the same through small changes of the model.
     pub steady: bool,
+    /// The nodes behind each face, if they are given.
+    pub nodes: Option<usize>,
+}
+
+/// What one face must do. Lengths are in nodes.
+struct Task {
+    profile: Profile,
+    /// The least and the greatest phase a node of the waves there.
+    phases: [f64; 2],
+    /// From the nearest source and the nearest receiver.
+    gaps: [f64; 2],
+    /// The longest way along the face from a source.
+    range: f64,
+    /// Under a free top: the depth, and by what share the velocity rises over it.
+    under_surface: Option<(f64, f64)>,
+}
+
+impl Task {
+    fn new(model: &Model, spacing: f64, demand: &Demand, axis: usize, side: usize) -> Self {
+        let whole = model.grid.bounds();
+        let velocities = if demand.steady { coarse_range(model) } else { model.face_ranges[axis][side] };
+        let [greatest, least] = velocities.map(|velocity| (TAU * demand.frequency.hertz * spacing / velocity).min(2.5));
+        let gap = |bounds: Bounds| (bounds.0[side][axis] - whole.0[side][axis]).abs() / spacing;
+        let longest = |other: usize| {
+            (whole.0[1][other] - demand.sources.0[0][other]).max(demand.sources.0[1][other] - whole.0[0][other])
+        };
+        let range =
+            (0..3).filter(|&other| other != axis).map(|other| longest(other).powi(2)).sum::<f64>().sqrt() / spacing;
+        let under_surface = ((axis, demand.top) == (2, Top::Free))
+            .then(|| (model.grid.extent()[2] / spacing, rise_with_depth(model, demand.steady)));
+        let gaps = [gap(demand.sources), gap(demand.receivers)];
+        Task { profile: demand.profile, phases: [least, greatest], gaps, range, under_surface }
+    }
+
+    fn of_wall(&self, echo: &Echo) -> f64 {
+        self.phases.map(|phase| echo.of_wall(phase, [self.gaps[0], self.range])).into_iter().fold(0.0, f64::max)
+    }
+
+    fn of_all(&self, echo: &Echo) -> f64 {
+        let beside = |phase: f64| {
+            self.under_surface
+                .map_or(0.0, |(depth, rise)| echo.beside_surface_field(phase, [depth, self.range], rise) / 2.0)
+        };
+        self.phases.map(beside).into_iter().fold(self.of_wall(echo).max(echo.of_steps(self.phases[1])), f64::max)
+    }
+
+    /// The faces of this `width`, gentlest first.
+    fn choices(&self, width: usize) -> impl Iterator<Item = Face> {
+        let (profile, count) = (self.profile, if self.profile == Profile::Level { 1 } else { 40 });
+        (0..count).map(move |step| Face { profile, strength: LEVEL * 1.3_f64.powi(step), width, ..Face::default() })
+    }
+
+    fn quietest(&self, width: usize) -> Face {
+        let judged = self.choices(width).map(|face| (self.of_all(&face.echo()), face));
+        judged.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(Face::default(), |best| best.1)
+    }
+
+    fn thinnest(&self, reflection: f64) -> Face {
+        let widths =
+            std::iter::successors(Some(4), |width| Some(width + width / 16 + 1)).take_while(|&width| width < WIDEST);
+        let meeting = |width: usize| {
+            let choices: Vec<Face> = self.choices(width).collect();
+            let absorbing = choices.partition_point(|face| self.of_wall(&face.echo()) > reflection);
+            choices.into_iter().skip(absorbing).take(3).find(|face| self.of_all(&face.echo()) <= reflection)
+        };
+        widths.into_iter().find_map(meeting).unwrap_or_else(|| self.quietest(WIDEST))
+    }
+
+    /// A source's weights, and the middle of a receiver's, must lie clear of the buffer.
+    fn margin(&self, buffer: usize) -> usize {
+        (buffer as f64 + (SINC.radius as f64 - self.gaps[0]).max(1.0 - self.gaps[1])).round().max(0.0) as usize
+    }
+
+    fn face(&self, demand: &Demand) -> Face {
+        let buffer = |face: &Face| face.least_buffer(self.phases[1], demand.reflection / 2.0);
+        let Some(nodes) = demand.nodes else {
+            let face = self.thinnest(demand.reflection);
+            return Face { buffer: buffer(&face), margin: self.margin(buffer(&face)), ..face };
+        };
+        let margin = self.margin(1).min(nodes.saturating_sub(4) / 3);
+        let face = self.quietest((nodes - margin).min(WIDEST));
+        Face { buffer: buffer(&face), margin: nodes - face.width, ..face }
+    }
 }
 
 impl Layer {
-    /// The layer of one `width` on all absorbing faces.
-    pub fn of_width(model: &Model, top: Top, strength: f64, width: usize) -> Self {
-        Self::with(model, top, strength, |_, _| width)
-    }
-
-    /// The thinnest layer that meets `demand` on a grid of this `spacing`.
-    pub fn reflecting(model: &Model, top: Top, strength: f64, spacing: f64, demand: &Demand) -> Self {
-        let extent = model.grid.extent();
-        Self::with(model, top, strength, |axis, side| {
-            let velocities = if demand.steady { coarse_range(model) } else { model.face_ranges[axis][side] };
-            let [greatest, least] = velocities.map(|velocity| TAU * demand.frequency / velocity);
-            let phases = [0.0, 1.0, 2.0, 3.0].map(|part| spacing * (greatest + (least - greatest) * part / 3.0));
-            let (clear, across) = (demand.clear.0, (0..3).filter(|&other| other != axis));
-            let shortened = |other: usize| if clear[other] == [true; 2] { 1.0 - CLEAR } else { 1.0 };
-            let range = across.map(|other| (shortened(other) * extent[other]).powi(2)).sum::<f64>().sqrt() / spacing;
-            let gap = if clear[axis][side] { CLEAR * extent[axis] / spacing } else { 0.0 };
-            let head_on = demand.reflection * if gap > 0.0 { 1.5 } else { 1.0 };
-            let oblique = if axis == 2 && demand.thin { [3.5, 7.0][side] * demand.reflection } else { head_on };
-
-            // From corner to corner the echoes of all faces add up. In 2D the nodes that halve them cost little.
-            let allowed = if model.dimension() == 2 { head_on / 2.0 } else { head_on };
-            let steps_reflect =
-                |width: usize| phases.iter().any(|phase| head_on_reflection(strength, width, phase.min(2.5)) > allowed);
-            let wall_reflects = |width: usize| {
-                phases.iter().any(|&phase| wall_reflection(strength, width, phase, [gap, range]) > oblique)
-            };
-            let outshines = |width: usize| {
-                let (depth, rise) = (extent[2] / spacing, rise_with_depth(model, demand.steady));
-                let share =
-                    |&phase: &f64| share_of_surface_field(strength, width, phase.min(2.5), [depth, range], rise);
-                (axis, top) == (2, Top::Free)
-                    && width < 256
-                    && phases.iter().map(share).any(|share| share > 2.0 * demand.reflection)
-            };
-            let mut width = (4..64).find(|&width| !steps_reflect(width)).unwrap_or(64);
-            while (wall_reflects(width) || outshines(width)) && width < 1 << 24 {
-                width += width.div_ceil(32);
+    /// The thinnest layer that meets `demand` on a grid of this `spacing`, or the quietest of the given width.
+    pub fn new(model: &Model, spacing: f64, demand: &Demand) -> Self {
+        let mut layer = Layer { faces: Default::default(), echo: 0.0 };
+        for (axis, side) in model.grid.shape.axes().iter().flat_map(|&axis| [(axis, 0), (axis, 1)]) {
+            if (axis, side) != (2, 0) || demand.top == Top::Absorbing {
+                let task = Task::new(model, spacing, demand, axis, side);
+                layer.faces[axis][side] = task.face(demand);
+                layer.echo = layer.echo.max(task.of_all(&layer.faces[axis][side].echo()));
             }
-            width
-        })
+        }
+        layer
     }
 
-    fn with(model: &Model, top: Top, strength: f64, width: impl Fn(usize, usize) -> usize) -> Self {
-        let absorbs =
-            |axis: usize, side| model.grid.shape.0[axis] > 1 && ((axis, side) != (2, 0) || top == Top::Absorbing);
-        let widths = [0, 1, 2].map(|axis| [0, 1].map(|side| if absorbs(axis, side) { width(axis, side) } else { 0 }));
-        Layer { widths, strength }
-    }
-
+    /// The most nodes behind any face.
     pub fn widest(&self) -> usize {
-        self.widths.as_flattened().iter().copied().max().unwrap_or(0)
+        self.faces.as_flattened().iter().map(Face::nodes).max().unwrap_or(0)
     }
 
-    /// Nodes `spacing` apart over the model and the layer, with one on the model's origin.
+    /// Nodes `spacing` apart over the model and the layer, with one on the model's origin. The bottom's margin grows
+    /// until the lines along z fill whole registers.
     pub fn grid(&self, model: &Model, spacing: f64) -> Grid {
         let mut grid = Grid { shape: Shape([1; 3]), spacing: [1.0; 3], origin: model.grid.origin };
         for &axis in model.grid.shape.axes() {
-            let cells = (model.grid.extent()[axis] / spacing - 1e-6).ceil().max(1.0);
-            grid.shape.0[axis] = (cells + (1 + self.widths[axis][0] + self.widths[axis][1]) as f64) as usize;
+            let (cells, [start, end]) =
+                ((model.grid.extent()[axis] / spacing - 1e-6).ceil().max(1.0), self.faces[axis]);
+            let count = (cells + (1 + start.nodes() + end.nodes()) as f64).min(1e18) as usize;
+            grid.shape.0[axis] = count.next_multiple_of(if axis == 2 { LANES } else { 1 });
             grid.spacing[axis] = spacing;
-            grid.origin[axis] -= self.widths[axis][0] as f64 * spacing;
+            grid.origin[axis] -= start.nodes() as f64 * spacing;
         }
         grid
     }
 
-    /// The admittance of the wall behind a face, unless that has no layer.
-    pub fn wall(&self, axis: usize, side: usize) -> Option<f64> {
-        Some(self.widths[axis][side]).filter(|&width| width > 0).map(|width| admittance(self.strength, width))
+    /// The nodes of its grid that are not stretched, and interpolate as if none were.
+    pub fn interior(&self, shape: Shape) -> [Range<usize>; 3] {
+        [0, 1, 2].map(|axis| {
+            let [start, end] = self.faces[axis].map(|face| face.width + face.buffer);
+            start..shape.0[axis].saturating_sub(end).max(start)
+        })
     }
 
-    /// The stretch at `x`, in nodes, on an axis of `count` nodes.
-    pub fn stretch(&self, axis: usize, count: usize, x: f64) -> Complex64 {
-        let depth = |width: usize, room: f64| if width == 0 { 0.0 } else { (1.0 - room / width as f64).max(0.0) };
-        let [start, end] = self.widths[axis];
-        let depth = depth(start, x).max(depth(end, (count - 1) as f64 - x));
-        stretch(self.strength, depth)
+    /// The share of the nodes of its grid that are stretched.
+    pub fn share(&self, shape: Shape) -> f64 {
+        let plain =
+            |axis: usize| 1.0 - (self.faces[axis][0].width + self.faces[axis][1].width) as f64 / shape.0[axis] as f64;
+        1.0 - (0..3).map(plain).product::<f64>()
     }
-}
 
-pub(super) fn stretch(strength: f64, depth: f64) -> Complex64 {
-    let t = depth.max(0.0);
-    1.0 + full_stretch(strength) * t * t * (3.0 - 2.0 * t)
-}
-
-pub(super) fn full_stretch(strength: f64) -> Complex64 {
-    strength * Complex64::new(0.5, -0.75_f64.sqrt())
-}
-
-/// β in the outer wall's condition h ∂u/∂n + iβu = 0, which absorbs a wave whose phase advances by β a node across
-/// the face. The layer itself damps those that advance faster, so the best β follows from it, whatever the medium.
-pub(super) fn admittance(strength: f64, width: usize) -> f64 {
-    (3.3 / (strength * width as f64)).min(1.0)
+    pub fn stretches(&self, shape: Shape) -> [Stretch; 3] {
+        [0, 1, 2].map(|axis| {
+            let ([start, end], mut stretch) = (self.faces[axis], Stretch::none(shape.0[axis]));
+            for (node, [volume, length]) in (1..=start.width).rev().zip(start.cells()) {
+                (stretch.volumes[node], stretch.conductances[node - 1]) = (narrow(volume), narrow(length.inv()));
+            }
+            for (node, [volume, length]) in (shape.0[axis] - 1 - end.width..).zip(end.cells()) {
+                (stretch.volumes[node], stretch.conductances[node]) = (narrow(volume), narrow(length.inv()));
+            }
+            stretch
+        })
+    }
 }
 
 /// By what share the bottom is surely faster than the top.

@@ -6,15 +6,15 @@ use std::sync::Arc;
 use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
 
-use super::Shared;
 use super::adr::least_spacing;
-use super::points::{Probe, resample_complex, rows_between};
+use super::points::rows_between;
 use crate::grid::{Grid, Point, Shape};
 use crate::model::Model;
-use crate::model::resample::Row;
+use crate::model::resample::resample_complex;
+use crate::model::row::Row;
 use crate::options::Top;
 use crate::simd::widest;
-use crate::stencil::{Coupling, Operator, Plane, Separable, Sparse, Split};
+use crate::stencil::{Coupling, Operator, Plane, RightSide, Separable, Split};
 
 /// The sponge's width in nodes.
 pub(crate) const LAYER: usize = 25;
@@ -104,11 +104,8 @@ impl<'a> Paper<'a> {
     }
 
     /// The source of the amplitude equation, whose rows are not weighted by their share.
-    pub fn amplitude_source(&self, point: Point) -> Sparse {
-        let share = self.share(self.grid.nearest(point));
-        Sparse::new(
-            self.source(self.model, point).entries().iter().map(|&(index, value)| (index, value / share)).collect(),
-        )
+    pub fn amplitude_source(&self, point: Point) -> RightSide {
+        self.source(&[(point, self.share(self.grid.nearest(point)).recip().into())])
     }
 
     /// One part of a diagonal: `entry(k, γ/ω, Σ 2/h over the node's Sommerfeld faces)` under the row's scale, with k = ωκ.
@@ -158,12 +155,8 @@ impl<'a> Paper<'a> {
 }
 
 /// The standard scheme. A row is scaled by the least spacing squared, and by its node's share, which makes it symmetric.
-impl Shared for Paper<'_> {
-    fn grid(&self) -> &Grid {
-        &self.grid
-    }
-
-    fn system(&self) -> Operator {
+impl Paper<'_> {
+    pub fn system(&self) -> Operator {
         let (shape, spacing) = (self.grid.shape, self.grid.spacing);
         let strength = |axis: usize| -(least_spacing(&self.grid) / spacing[axis]).powi(2) as f32;
         let mut link = [0, 1, 2].map(|axis| [vec![strength(axis); shape.0[axis] - 1], vec![0.0]].concat());
@@ -181,21 +174,21 @@ impl Shared for Paper<'_> {
         Operator { shape, diagonal, coupling: Coupling::Separable(Arc::new(Separable { link, weight })) }
     }
 
-    fn shifted(&self, system: &Operator, shift: f64) -> Operator {
+    /// `system` with the attenuation iα k² added: the shifted Laplacian.
+    pub fn shifted(&self, system: &Operator, shift: f64) -> Operator {
         Operator { diagonal: Split { re: system.diagonal.re.clone(), im: self.damping(shift) }, ..system.clone() }
     }
 
-    /// One over the volume of the nearest node's cell.
-    fn source(&self, _: &Model, point: Point) -> Sparse {
-        let strength = least_spacing(&self.grid).powi(2) / self.grid.spacing.iter().product::<f64>();
-        Sparse::new(vec![(self.grid.shape.index(self.grid.nearest(point)), Complex64::from(strength))])
+    /// Each strength over the volume of the nearest node's cell.
+    pub fn source(&self, sources: &[(Point, Complex64)]) -> RightSide {
+        let unit = least_spacing(&self.grid).powi(2) / self.grid.spacing.iter().product::<f64>();
+        let entry = |&(point, strength): &(Point, Complex64)| {
+            (self.grid.shape.index(self.grid.nearest(point)), strength * unit)
+        };
+        RightSide::new(sources.iter().map(entry).collect())
     }
 
-    fn probe(&self, _: &Model, point: Point) -> Probe {
-        Probe::cubic(&self.grid, point)
-    }
-
-    fn sample(&self, field: &[Complex32], grid: &Grid) -> Vec<Complex32> {
+    pub fn sample_field(&self, field: &[Complex32], grid: &Grid) -> Vec<Complex32> {
         if *grid == self.grid {
             return field.to_vec();
         }

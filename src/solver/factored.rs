@@ -5,9 +5,10 @@ use std::sync::Mutex;
 use num_complex::Complex32;
 use rayon::prelude::*;
 
-use super::{Bundle, Factors, Monitor, Outcome};
+use super::direct::{Bundle, Factors};
+use super::problem::{Convergence, Monitor, Outcome};
 use crate::error::{Error, Result};
-use crate::stencil::{Field, Operator, Sparse};
+use crate::stencil::{Field, Operator, RightSide};
 
 pub(crate) struct Factored {
     factors: Factors,
@@ -26,32 +27,32 @@ impl Factored {
         }
     }
 
-    pub fn system(&self) -> &Operator {
-        &self.system
-    }
-
     /// Each right-hand side is refined until it meets `tolerance`, or a step no longer halves its residual.
-    pub fn solve(&mut self, sides: &[Sparse], tolerance: f64) -> Vec<Outcome> {
+    pub fn solve(&mut self, sides: &[RightSide], tolerance: f64) -> Vec<Outcome> {
         let Factored { factors, system, bundle } = self;
-        let norm = |b: &Sparse| Some(b.norm()).filter(|&norm| norm > 0.0).unwrap_or(1.0);
+        let norm = |b: &RightSide| Some(b.norm()).filter(|&norm| norm > 0.0).unwrap_or(1.0);
         bundle.set_sparse(sides);
         factors.solve(bundle);
-        let judge = |(values, b): (Vec<Complex32>, &Sparse)| {
+        let judge = |(values, b): (Vec<Complex32>, &RightSide)| {
             let field = Field { values, remainder: Vec::new() };
-            Outcome { residual: system.residual_norm(b, &field) / norm(b), field, tolerance, history: Vec::new() }
+            let residual = Some(system.residual_norm(b, &field) / norm(b)).filter(|r| r.is_finite()).unwrap_or(1.0);
+            Outcome { field, convergence: Convergence { residual, tolerance, ..Convergence::default() } }
         };
         let mut outcomes: Vec<Outcome> = bundle.vectors().into_par_iter().zip(sides).map(judge).collect();
 
-        let improves = |outcome: &Outcome, before: f64| !outcome.converged() && outcome.residual < 0.5 * before;
+        let improves = |outcome: &Outcome, before: f64| {
+            !outcome.convergence.converged() && outcome.convergence.residual < 0.5 * before
+        };
         let mut open: Vec<_> = outcomes.iter_mut().zip(sides).filter(|(outcome, _)| improves(outcome, 1.0)).collect();
         while !open.is_empty() {
-            let residuals = open.par_iter().map(|(o, b)| system.residual(b, &o.field, (o.residual * norm(b)).recip()));
+            let residuals =
+                open.par_iter().map(|(o, b)| system.residual(b, &o.field, (o.convergence.residual * norm(b)).recip()));
             bundle.set_dense(&residuals.collect::<Vec<_>>());
             factors.solve(bundle);
             let refine = open.into_par_iter().zip(bundle.vectors()).filter_map(|((outcome, b), correction)| {
-                let before = outcome.residual;
+                let before = outcome.convergence.residual;
                 outcome.field.add(correction, before * norm(b));
-                outcome.residual = system.residual_norm(b, &outcome.field) / norm(b);
+                outcome.convergence.residual = system.residual_norm(b, &outcome.field) / norm(b);
                 improves(outcome, before).then_some((outcome, b))
             });
             open = refine.collect();
@@ -59,15 +60,10 @@ impl Factored {
         outcomes
     }
 
-    /// Solves, unchecked, for `weights` times each field of the `last` outcomes. Only `nodes` may be read.
-    pub fn scatter(&mut self, last: &[Outcome], weights: &[Complex32], nodes: &[usize]) -> &Bundle {
-        // The bundle still holds those fields, unless something has improved on them.
-        if last.iter().any(|outcome| !outcome.field.remainder.is_empty() || !outcome.history.is_empty()) {
-            self.bundle.set_dense(&last.iter().map(|outcome| &outcome.field.values).collect::<Vec<_>>());
-        }
-        self.bundle.weigh(weights);
-        self.bundle.want_only(nodes);
+    /// Solves without looking at the residual, for whole right-hand sides that need only a digit or two.
+    pub fn solve_roughly(&mut self, sides: Vec<RightSide>) -> Vec<Vec<Complex32>> {
+        self.bundle.set_dense(&sides.into_iter().map(|side| side.values).collect::<Vec<_>>());
         self.factors.solve(&mut self.bundle);
-        &self.bundle
+        self.bundle.vectors()
     }
 }

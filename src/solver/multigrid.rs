@@ -4,11 +4,11 @@ use num_complex::Complex32;
 
 use super::cycle::Settings;
 use super::fgmres::{self, Course, RESIDUAL, SOLUTION};
+use super::problem::{Convergence, Monitor, Outcome, Problem, Stop};
 use super::watch::Record;
-use super::{Monitor, Outcome, Problem, Stop};
 use crate::backend::{Backend, GpuCounts, Layout, Level, Machine};
 use crate::error::Result;
-use crate::stencil::{Field, Operator, Sparse};
+use crate::stencil::{Field, Operator, RightSide};
 
 /// The iteration aims this far below the tolerance, so that rounding seldom calls for another round.
 const MARGIN: f64 = 0.9;
@@ -25,9 +25,10 @@ pub(crate) struct Multigrid {
 
 /// One problem between rounds.
 struct State {
-    b: Sparse,
+    b: RightSide,
     norm: f64,
-    outcome: Outcome,
+    field: Field,
+    outcome: Convergence,
     stalled: bool,
 }
 
@@ -72,17 +73,17 @@ impl Multigrid {
             let norm = b.norm();
             let residual = if guess.values.is_empty() { norm } else { self.system.residual_norm(&b, &guess) };
             let residual = if norm > 0.0 { residual / norm } else { 0.0 };
-            let outcome = Outcome { field: guess, residual, tolerance: stop.tolerance, history: Vec::new() };
-            State { b, norm, outcome, stalled: false }
+            let outcome = Convergence { residual, tolerance: stop.tolerance, ..Convergence::default() };
+            State { b, norm, field: guess, outcome, stalled: false }
         };
         let mut states: Vec<State> = problems.into_iter().map(begin).collect();
         let mut stop = *stop;
         while self.round(&mut states, &stop, monitor)? {
             stop.watch = None;
         }
-        let finish = |State { mut outcome, .. }| {
-            outcome.field.values.resize(self.system.shape.nodes(), Complex32::ZERO);
-            outcome
+        let finish = |State { mut field, outcome, .. }| {
+            field.values.resize(self.system.shape.nodes(), Complex32::ZERO);
+            Outcome { field, convergence: outcome }
         };
         Ok(states.into_iter().map(finish).collect())
     }
@@ -92,12 +93,12 @@ impl Multigrid {
         // Courses measure residuals against ‖b‖, so the back end solves for x / ‖b‖.
         let mut courses = vec![Course::default(); self.members];
         let mut buffers = vec![Vec::new(); states.len()];
-        for (member, State { b, norm, outcome, stalled }) in states.iter().enumerate() {
+        for (member, State { b, norm, field, outcome, stalled }) in states.iter().enumerate() {
             let budget = stop.max_cycles.saturating_sub(outcome.history.len());
             if !outcome.converged() && !stalled && budget > 0 {
                 let goal = (MARGIN * outcome.tolerance).max(ROUND * outcome.residual);
                 courses[member] = Course { residual: outcome.residual, goal, budget, history: Vec::new() };
-                buffers[member] = self.system.residual(b, &outcome.field, (outcome.residual * norm).recip());
+                buffers[member] = self.system.residual(b, field, (outcome.residual * norm).recip());
                 self.backend.upload(RESIDUAL, member, &buffers[member]);
             }
         }
@@ -116,14 +117,15 @@ impl Multigrid {
             let running: Vec<usize> = (0..states.len()).filter(|&member| courses[member].is_running()).collect();
             fgmres::restart_cycle(self.backend.as_mut(), &self.settings, &mut courses, &mut stepped)?;
             for member in running {
-                let (course, outcome) = (&mut courses[member], &mut states[member].outcome);
-                let watch =
-                    stop.watch.filter(|_| outcome.field.values.is_empty() && course.residual < 30.0 * course.goal);
+                let (course, State { field, outcome, .. }) = (&mut courses[member], &mut states[member]);
+                let watch = stop.watch.filter(|_| field.values.is_empty() && course.residual < 30.0 * course.goal);
                 if watch.is_some() || !course.is_running() {
                     self.backend.download(SOLUTION, member, &mut buffers[member])?;
                 }
                 let Some(watch) = watch else { continue };
-                let error = records[member].error(course.residual, (watch.read)(member, &buffers[member]));
+                let gauges = &watch.gauges[member];
+                let values: Vec<Complex32> = gauges.nodes().into_iter().map(|node| buffers[member][node]).collect();
+                let error = records[member].error(course.residual, gauges.readings(&values));
                 // Lowering a goal before it is reached spares a restart.
                 if course.residual <= 2.0 * course.goal && error > watch.error {
                     course.goal = (course.residual * (0.8 * watch.error / error).max(0.1)).max(ROUND).min(course.goal);
@@ -140,12 +142,17 @@ impl Multigrid {
         Ok(true)
     }
 
-    fn accept(&self, State { b, norm, outcome, stalled }: &mut State, course: Course, correction: Vec<Complex32>) {
+    fn accept(
+        &self,
+        State { b, norm, field, outcome, stalled }: &mut State,
+        course: Course,
+        correction: Vec<Complex32>,
+    ) {
         outcome.history.extend(course.history.iter().filter(|r| r.is_finite()).map(|&residual| residual as f32));
-        outcome.field.add(correction, *norm);
-        let before = std::mem::replace(&mut outcome.residual, self.system.residual_norm(b, &outcome.field) / *norm);
+        field.add(correction, *norm);
+        let before = std::mem::replace(&mut outcome.residual, self.system.residual_norm(b, field) / *norm);
         if !outcome.residual.is_finite() {
-            (outcome.field, outcome.residual) = (Field::default(), 1.0);
+            (*field, outcome.residual) = (Field::default(), 1.0);
         }
         *stalled = outcome.residual > 0.99 * before;
     }

@@ -5,10 +5,34 @@ use num_complex::{Complex32, Complex64};
 /// Groups of values read from a field. Each group must settle on its own.
 pub(crate) type Readings = Vec<Vec<Complex64>>;
 
+/// Where a field is watched.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Gauges {
+    /// Groups of nodes with their weights.
+    pub groups: Vec<Vec<(usize, f64)>>,
+    /// How many nodes a wave has to cross to reach the furthest.
+    pub reach: f64,
+}
+
+impl Gauges {
+    pub(super) fn nodes(&self) -> Vec<usize> {
+        self.groups.iter().flatten().map(|gauge| gauge.0).collect()
+    }
+
+    /// From the `values` at [`Self::nodes`].
+    pub(super) fn readings(&self, values: &[Complex32]) -> Readings {
+        let mut values = values.iter().map(|&value| crate::precision::widen(value));
+        self.groups
+            .iter()
+            .map(|group| group.iter().zip(&mut values).map(|(gauge, value)| value * gauge.1).collect())
+            .collect()
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(crate) struct Watch<'a> {
-    /// Reads the field of the problem with this index. It is linear in the field.
-    pub read: &'a (dyn Fn(usize, &[Complex32]) -> Readings + Sync),
+    /// For each problem.
+    pub gauges: &'a [Gauges],
     /// The relative error that the iteration may leave in each group.
     pub error: f64,
 }

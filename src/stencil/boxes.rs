@@ -17,6 +17,7 @@ use rayon::prelude::*;
 
 use super::operator::{Coupling, Operator, Pattern};
 use super::plane::{Plane, Split};
+use super::right_side::RightSide;
 use crate::grid::{Offset, Shape, along};
 
 /// The complex lengths along one axis. Both tables have an entry a node.
@@ -60,6 +61,28 @@ impl Boxes {
     pub fn holds(&self, axis: usize, index: usize) -> bool {
         let count = self.shape.0[axis];
         count > 1 && (index + 1 == count || index == 0 && !(axis == 2 && self.mirrored))
+    }
+
+    /// Multiplies a right-hand side by W, or divides it, and sets it to zero on the held nodes.
+    pub fn scale_by_volumes(&self, side: &mut RightSide, divide: bool) {
+        let mut tables = self.inverse_volumes();
+        for factor in tables.iter_mut().flatten().filter(|factor| !divide && **factor != Complex32::ZERO) {
+            *factor = factor.inv();
+        }
+        let ([_, ny, nz], first) = (self.shape.0, side.first);
+        let partial = ((nz - first % nz) % nz).min(side.values.len());
+        let (head, lines) = side.values.split_at_mut(partial);
+        let scale = |start: usize, values: &mut [Complex32]| {
+            let across = tables[0][start / nz / ny] * tables[1][start / nz % ny];
+            values.iter_mut().zip(&tables[2][start % nz..]).for_each(|(value, factor)| *value *= across * factor);
+        };
+        let start = first + head.len();
+        head.chunks_mut(nz).for_each(|values| scale(first, values));
+        lines
+            .par_chunks_mut(nz)
+            .enumerate()
+            .with_min_len(256)
+            .for_each(|(line, values)| scale(start + line * nz, values));
     }
 
     /// The tables whose product is 1/W, and zero on the held nodes.

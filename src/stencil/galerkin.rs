@@ -202,7 +202,7 @@ mod tests {
     use crate::backend::reference::Reference;
     use crate::backend::{Backend, Layout, Level, Vector};
     use crate::precision::widen;
-    use crate::stencil::{Field, Sparse, samples};
+    use crate::stencil::{Field, RightSide, samples};
 
     /// PᵀAP x, a factor at a time, leaves no residual with the coarse operator; twice that leaves itself.
     #[test]
@@ -220,7 +220,7 @@ mod tests {
             let mut product = vec![Complex32::ZERO; coarse.shape.nodes()];
             backend.download(image, 0, &mut product).unwrap();
             for factor in [1.0, 2.0] {
-                let b = Sparse::sorted(product.iter().map(|&value| widen(value) * factor).enumerate().collect());
+                let b = RightSide::new(product.iter().map(|&value| widen(value) * factor).enumerate().collect());
                 let left = coarse.residual_norm(&b, &field) / b.norm() * factor;
                 assert!((left - (factor - 1.0)).abs() < 1e-6, "{:?}: {left}", coarse.shape);
             }

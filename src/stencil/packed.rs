@@ -4,7 +4,6 @@
 
 use std::sync::Arc;
 
-use num_complex::Complex32;
 use rayon::prelude::*;
 
 use super::{Coupling, Operator, Pattern, Plane, Split, Tap, unpack};
@@ -111,11 +110,11 @@ mod tests {
     use num_complex::Complex32;
 
     use crate::grid::Shape;
-    use crate::stencil::{Field, Operator, Sparse, samples};
+    use crate::stencil::{Field, Operator, RightSide, samples};
 
     fn product(operator: &Operator, value: impl Fn([usize; 3]) -> f32) -> Vec<Complex32> {
         let values = operator.shape.iter().map(|node| value(node).into()).collect();
-        operator.residual(&Sparse::default(), &Field { values, remainder: Vec::new() }, -1.0)
+        operator.residual(&RightSide::default(), &Field { values, remainder: Vec::new() }, -1.0)
     }
 
     #[test]

@@ -31,6 +31,12 @@ impl<T: Pod> Plane<T> {
         Plane { padded, start: guard + aligning + stagger, nodes: shape.nodes() }
     }
 
+    pub fn of(shape: Shape, values: &[T]) -> Self {
+        let mut plane = Plane::zeros(shape);
+        plane.copy_from_slice(values);
+        plane
+    }
+
     /// The whole array, and the index of its first value.
     pub fn padded(&self) -> (&[T], isize) {
         (&self.padded, -(self.start as isize))

@@ -5,42 +5,11 @@ use std::ops::Range;
 use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
 
-use super::{Coupling, Operator, Split, Tap};
+use super::operator::{Coupling, Operator, Tap};
+use super::plane::Split;
+use super::right_side::RightSide;
 use crate::precision::{narrow, widen};
 use crate::simd::widest;
-
-/// A right-hand side: the nodes where it is not zero, in rising order, and its values there.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Sparse(Vec<(usize, Complex64)>);
-
-impl Sparse {
-    /// Entries at the same node add up.
-    pub fn new(mut entries: Vec<(usize, Complex64)>) -> Self {
-        entries.sort_by_key(|entry| entry.0);
-        entries.dedup_by(|later, kept| {
-            let same = later.0 == kept.0;
-            if same {
-                kept.1 += later.1;
-            }
-            same
-        });
-        Sparse(entries)
-    }
-
-    /// From entries that are in order already.
-    pub fn sorted(entries: Vec<(usize, Complex64)>) -> Self {
-        debug_assert!(entries.is_sorted_by(|a, b| a.0 < b.0));
-        Sparse(entries)
-    }
-
-    pub fn entries(&self) -> &[(usize, Complex64)] {
-        &self.0
-    }
-
-    pub fn norm(&self) -> f64 {
-        self.0.iter().map(|(_, value)| value.norm_sqr()).sum::<f64>().sqrt()
-    }
-}
 
 /// A solution, as the sum of an f32 array and, after refinement, a second one that holds what the first rounds off.
 #[derive(Clone, Debug, Default)]
@@ -48,6 +17,12 @@ pub(crate) struct Field {
     pub values: Vec<Complex32>,
     /// Empty until a correction is added.
     pub remainder: Vec<Complex32>,
+}
+
+impl From<Vec<Complex32>> for Field {
+    fn from(values: Vec<Complex32>) -> Self {
+        Field { values, remainder: Vec::new() }
+    }
 }
 
 impl Field {
@@ -72,7 +47,7 @@ impl Field {
 
 impl Operator {
     /// ‖b − A x‖.
-    pub fn residual_norm(&self, b: &Sparse, x: &Field) -> f64 {
+    pub fn residual_norm(&self, b: &RightSide, x: &Field) -> f64 {
         let (taps, size) = (self.taps(), self.block_size());
         let blocks = (0..self.shape.nodes().div_ceil(size)).into_par_iter();
         let squares = blocks.map_init(Block::default, |block, number| {
@@ -83,10 +58,10 @@ impl Operator {
     }
 
     /// `scale` (b − A x). An empty `x` is zero.
-    pub fn residual(&self, b: &Sparse, x: &Field, scale: f64) -> Vec<Complex32> {
+    pub fn residual(&self, b: &RightSide, x: &Field, scale: f64) -> Vec<Complex32> {
         let mut residual = crate::memory::zeros(self.shape.nodes());
         if x.values.is_empty() {
-            b.0.iter().for_each(|&(index, value)| residual[index] = narrow(value * scale));
+            b.entries().for_each(|(index, value)| residual[index] = narrow(value * scale));
             return residual;
         }
         let (taps, size) = (self.taps(), self.block_size());
@@ -155,13 +130,13 @@ struct Block {
 }
 
 impl Block {
-    fn compute(&mut self, operator: &Operator, taps: &[Tap], b: &Sparse, x: &Field, nodes: Range<usize>) {
+    fn compute(&mut self, operator: &Operator, taps: &[Tap], b: &RightSide, x: &Field, nodes: Range<usize>) {
         let (shape, first, length) = (operator.shape, nodes.start as isize, nodes.len());
         self.sums.zero(length);
         self.coefficients.resize(length, Complex32::ZERO);
-        let entries = &b.0[b.0.partition_point(|entry| entry.0 < nodes.start)..];
-        for (index, value) in entries.iter().take_while(|entry| entry.0 < nodes.end) {
-            (self.sums.re[index - nodes.start], self.sums.im[index - nodes.start]) = (value.re, value.im);
+        let (skip, given) = b.within(&nodes);
+        for ((re, im), value) in self.sums.re[skip..].iter_mut().zip(&mut self.sums.im[skip..]).zip(given) {
+            (*re, *im) = (value.re.into(), value.im.into());
         }
         let sideways = |tap: &Tap| shape.distance([0, tap.offset[1], tap.offset[2]]);
         widest(

@@ -19,14 +19,19 @@ impl RightSide {
         RightSide { first: nodes.start, values: crate::memory::zeros(nodes.len()) }
     }
 
+    /// Zeros on a range that holds all of `ranges`.
+    pub fn covering(ranges: impl Iterator<Item = Range<usize>>) -> Self {
+        let used = ranges.filter(|nodes| !nodes.is_empty());
+        RightSide::zeros(used.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or(0..0))
+    }
+
     pub fn dense(values: Vec<Complex32>) -> Self {
         RightSide { first: 0, values }
     }
 
     /// Entries at the same node add up.
     pub fn new(entries: Vec<(usize, Complex64)>) -> Self {
-        let nodes = || entries.iter().map(|entry| entry.0);
-        let mut side = RightSide::zeros(nodes().min().unwrap_or(0)..nodes().max().map_or(0, |last| last + 1));
+        let mut side = RightSide::covering(entries.iter().map(|entry| entry.0..entry.0 + 1));
         entries.iter().for_each(|&(node, value)| side.values[node - side.first] += narrow(value));
         side
     }
@@ -46,12 +51,6 @@ impl RightSide {
     pub fn within(&self, nodes: &Range<usize>) -> (usize, &[Complex32]) {
         let (start, end) = (nodes.start.max(self.first), nodes.end.min(self.nodes().end));
         if start < end { (start - nodes.start, &self.values[start - self.first..end - self.first]) } else { (0, &[]) }
-    }
-
-    /// Multiplies each value that is not zero by its node's factor.
-    pub fn weigh(&mut self, factor: impl Fn(usize) -> Complex32 + Sync) {
-        let values = self.values.par_iter_mut().zip(self.first..usize::MAX).with_min_len(1 << 14);
-        values.filter(|entry| *entry.0 != Complex32::ZERO).for_each(|(value, node)| *value *= factor(node));
     }
 
     pub fn norm(&self) -> f64 {

@@ -11,8 +11,8 @@ use super::tree::Columns;
 use crate::memory;
 use crate::precision::narrow;
 use crate::prefetch::prefetch;
-use crate::simd::{Block, LANES, Vectors, vectorized};
-use crate::stencil::Sparse;
+use crate::simd::{Block, LANES};
+use crate::stencil::RightSide;
 
 /// Nodes that a thread takes at a time.
 const PIECE: usize = 1 << 12;
@@ -27,8 +27,6 @@ pub(crate) struct Bundle {
     blocks: Columns,
     /// For each row, whether its blocks count. If not, they stand for zeros.
     occupied: Vec<bool>,
-    /// For each row, whether its solution will be read.
-    wanted: Vec<bool>,
     /// What each member's values are in units of. It keeps their largest near 1.
     pub(super) units: Vec<f32>,
 }
@@ -42,8 +40,7 @@ impl Bundle {
         let length = nodes.len() * members.div_ceil(LANES);
         let mut blocks = Columns::with_capacity(length);
         blocks.grow(length);
-        let marks = vec![false; nodes.len()];
-        Bundle { occupied: marks.clone(), wanted: marks, nodes, rows, blocks, units: Vec::new() }
+        Bundle { occupied: vec![false; nodes.len()], nodes, rows, blocks, units: Vec::new() }
     }
 
     fn batches(&self) -> usize {
@@ -53,17 +50,16 @@ impl Bundle {
     pub(super) fn all_rows(&mut self) -> Rows<'_> {
         let batches = self.batches();
         let blocks = self.blocks.get_mut(0..batches * self.nodes.len());
-        Rows { blocks, occupied: &mut self.occupied, wanted: &self.wanted, batches }
+        Rows { blocks, occupied: &mut self.occupied, batches }
     }
 
-    pub fn set_sparse(&mut self, sides: &[Sparse]) {
-        let largest = |b: &Sparse| b.entries().iter().map(|entry| entry.1.l1_norm()).fold(0.0, f64::max);
-        self.units = sides.iter().map(|b| power_of_two(largest(b) as f32)).collect();
+    pub fn set_sparse(&mut self, sides: &[RightSide]) {
+        let largest = |b: &RightSide| largest_magnitude(&b.values);
+        self.units = sides.iter().map(|b| power_of_two(largest(b))).collect();
         self.occupied.fill(false);
-        self.wanted.fill(true);
         let batches = self.batches();
         for (member, b) in sides.iter().enumerate() {
-            for &(node, value) in b.entries() {
+            for (node, value) in b.entries() {
                 let row = self.rows[node];
                 let blocks = self.blocks.get_mut(row * batches..(row + 1) * batches);
                 if !std::mem::replace(&mut self.occupied[row], true) {
@@ -77,7 +73,6 @@ impl Bundle {
     pub fn set_dense(&mut self, vectors: &[impl AsRef<[Complex32]> + Sync]) {
         self.units = vectors.par_iter().map(|vector| power_of_two(largest_magnitude(vector.as_ref()))).collect();
         self.occupied.fill(true);
-        self.wanted.fill(true);
         let (batches, units) = (self.batches(), &self.units);
         let blocks = self.blocks.get_mut(0..batches * self.nodes.len());
         blocks.par_chunks_mut(PIECE * batches.max(1)).zip(self.nodes.par_chunks(PIECE)).for_each(|(blocks, nodes)| {
@@ -88,31 +83,6 @@ impl Bundle {
                 }
             }
         });
-    }
-
-    /// Lets the next solve leave anything at the other nodes.
-    pub fn want_only(&mut self, nodes: &[usize]) {
-        self.wanted.fill(false);
-        nodes.iter().for_each(|&node| self.wanted[self.rows[node]] = true);
-    }
-
-    /// Multiplies all solutions by a weight for each node.
-    pub fn weigh(&mut self, weights: &[Complex32]) {
-        let batches = self.batches();
-        let blocks = self.blocks.get_mut(0..batches * self.nodes.len());
-        blocks.par_chunks_mut(PIECE * batches.max(1)).zip(self.nodes.par_chunks(PIECE)).for_each(|(blocks, nodes)| {
-            vectorized!(|simd| for (row, &node) in blocks.chunks_mut(batches).zip(nodes) {
-                for block in row {
-                    *block = simd.product(*block, weights[node]);
-                }
-            })
-        });
-    }
-
-    /// One value of a solution.
-    pub fn at(&self, member: usize, node: usize) -> Complex32 {
-        let index = self.rows[node] * self.batches() + member / LANES;
-        self.blocks.get(index..index + 1)[0].get(member) * self.units[member]
     }
 
     /// The solutions.

@@ -19,8 +19,6 @@ type Values = Vec<Block>;
 pub(super) struct Rows<'a> {
     pub blocks: &'a mut [Block],
     pub occupied: &'a mut [bool],
-    /// Only these rows need to be solved for, and those that they depend on.
-    pub wanted: &'a [bool],
     pub batches: usize,
 }
 
@@ -34,12 +32,10 @@ impl Rows<'_> {
     /// The rows of the two forks, and those that are left.
     fn split(&mut self, forks: &[Branch; 2]) -> [Rows<'_>; 3] {
         let (mut blocks, mut occupied, batches) = (&mut *self.blocks, &mut *self.occupied, self.batches);
-        let mut wanted = self.wanted;
         let [first, second] = forks.each_ref().map(Branch::rows);
         [first, second, occupied.len() - first - second].map(|count| Rows {
             blocks: blocks.split_off_mut(..count * batches).expect("each pivot has its blocks"),
             occupied: occupied.split_off_mut(..count).expect("each pivot has a mark"),
-            wanted: wanted.split_off(..count).expect("each pivot has a mark"),
             batches,
         })
     }
@@ -97,7 +93,7 @@ impl Rows<'_> {
     fn backward_branch(&mut self, branch: &Branch, parent: &[Block], places: &[u32]) {
         let root = branch.fronts.len() - 1;
         let Some(forks) = branch.forks.as_deref() else {
-            return self.backward_subtree(branch, [0, root], parent, places, &mut branch.levels());
+            return self.backward_subtree(branch, root, parent, places, &mut branch.levels());
         };
         let ([first, second, mut own], front, mut values) = (self.split(forks), &branch.fronts[root], Values::new());
         own.backward_front(branch, front, parent, places, &mut values);
@@ -107,26 +103,22 @@ impl Rows<'_> {
         rayon::join(|| descend(first, 0), || descend(second, 1));
     }
 
-    /// The subtree's rows begin at `first`.
     fn backward_subtree(
         &mut self,
         branch: &Branch,
-        [first, index]: [usize; 2],
+        index: usize,
         parent: &[Block],
         places: &[u32],
         levels: &mut [Values],
     ) {
         let front = &branch.fronts[index];
-        if !self.wanted[first..front.pivots.end].contains(&true) {
-            return;
-        }
         let (values, deeper) = levels.split_first_mut().expect("a level for each halving");
         self.backward_front(branch, front, parent, places, values);
         if let Some(children) = front.children {
             // In this order the factors are read straight through from their end.
-            for (side, first) in [(1, branch.fronts[children[0]].pivots.end), (0, first)] {
+            for side in [1, 0] {
                 let places = &branch.places[front.places[side].clone()];
-                self.backward_subtree(branch, [first, children[side]], values, places, deeper);
+                self.backward_subtree(branch, children[side], values, places, deeper);
             }
         }
     }

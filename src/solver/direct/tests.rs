@@ -12,7 +12,7 @@ use super::{Bundle, Factors};
 use crate::grid::Shape;
 use crate::simd::{Portable, Vectors, vectorized};
 use crate::stencil::samples::{noise, operators, vector};
-use crate::stencil::{Coupling, Field, Operator, Pattern, Sparse, Split};
+use crate::stencil::{Coupling, Field, Operator, Pattern, RightSide, Split};
 
 /// The compact stencil, with `ppw(x, z)` nodes per wavelength and a PML of `layer` nodes on all sides.
 fn helmholtz(shape: Shape, layer: usize, ppw: impl Fn(usize, usize) -> f32 + Sync) -> Operator {
@@ -53,8 +53,8 @@ fn point(shape: Shape, index: usize) -> Vec<Complex32> {
     values
 }
 
-fn sparse(b: &[Complex32]) -> Sparse {
-    Sparse::new(
+fn sparse(b: &[Complex32]) -> RightSide {
+    RightSide::new(
         b.iter()
             .map(|b| Complex64::new(b.re.into(), b.im.into()))
             .enumerate()

@@ -1,0 +1,13 @@
+//! Solves a design for shots: a [`Propagator`], and what is made of it.
+
+mod engine;
+mod forward;
+mod gauges;
+pub(crate) mod marched;
+pub(crate) mod paper;
+mod propagator;
+mod record;
+mod sources;
+
+pub(crate) use propagator::Propagator;
+pub(crate) use record::{Check, Record, Request};

@@ -1,0 +1,168 @@
+//! A box of the finer grid of [`two_grid`](super::two_grid), small enough for the cache.
+
+use std::f32::consts::PI;
+use std::ops::Range;
+
+use num_complex::Complex32;
+
+use super::compact::Compact;
+use super::points::Spread;
+use crate::grid::{Grid, Shape};
+use crate::model::Model;
+use crate::model::resample::{Resampler, part_reader};
+use crate::model::row::Row;
+use crate::options::Scheme;
+use crate::simd::{LANES, Single, vectorized, widest};
+use crate::stencil::{Plane, RightSide, Run, Stretch, Sweep};
+
+/// Steps of Chebyshev's iteration. Three leave a tenth of any wave that is too short for the coarse grid.
+const SWEEPS: usize = 3;
+
+/// The eigenvalues of those waves, for a unit 1/ρ: from four nodes along an axis to two along all three.
+const SHORT_WAVES: [f32; 2] = [1.6, 6.2];
+
+pub(super) type Window = [Range<usize>; 3];
+
+/// Real and imaginary parts.
+pub(super) type Parts = [Plane<f32>; 2];
+
+pub(super) struct Tile {
+    /// The nodes whose results it gives.
+    pub core: Window,
+    /// Those with the nodes that they depend on.
+    pub window: Window,
+    pub shape: Shape,
+    scheme: Compact,
+    runs: Vec<Run>,
+    /// From the coarse grid.
+    interpolation: Resampler,
+    /// One over each node's 1/ρ, and zero where nothing is relaxed.
+    weights: Plane<f32>,
+    /// g and 1/g; one part each without losses.
+    gains: [[Vec<f32>; 2]; 2],
+}
+
+impl Tile {
+    /// `interior` is where the equation of the `fine` grid holds, and `rows` interpolate to that grid.
+    pub fn new(
+        model: &Model,
+        coarse: &Compact,
+        fine: &Grid,
+        rows: &[Vec<Row>; 3],
+        interior: &Window,
+        core: Window,
+    ) -> Self {
+        let mut window = [0, 1, 2].map(|axis| {
+            let start = core[axis].start.saturating_sub(SWEEPS + 1).max(interior[axis].start.saturating_sub(1));
+            start..if fine.shape.0[axis] == 1 { 1 } else { (core[axis].end + SWEEPS + 1).min(interior[axis].end + 1) }
+        });
+        window[2].end = window[2].start + window[2].len().next_multiple_of(LANES);
+        let shape = Shape(window.each_ref().map(Range::len));
+        let grid = Grid { shape, origin: fine.position(window.each_ref().map(|nodes| nodes.start)), ..*fine };
+        let scheme =
+            Compact::new(model, grid, coarse.top, coarse.frequency, Scheme::Compact, shape.0.map(Stretch::none));
+        let rows = [0, 1, 2].map(|axis| {
+            window[axis].clone().map(|node| rows[axis].get(node).cloned().unwrap_or_default()).collect::<Vec<_>>()
+        });
+        let interpolation = Resampler::new(coarse.grid.shape, rows.each_ref().map(Vec::as_slice));
+
+        let (boxes, mut weights) = (&scheme.boxes, Plane::zeros(shape));
+        let relaxes =
+            |axis: usize, at: usize| !boxes.holds(axis, at) && interior[axis].contains(&(window[axis].start + at));
+        let along_z: Vec<f32> = (0..shape.0[2]).map(|z| f32::from(relaxes(2, z))).collect();
+        let mut sums = vec![0.0; shape.0[2]];
+        for (line, weights) in weights.chunks_mut(shape.0[2]).enumerate() {
+            if !(relaxes(0, line / shape.0[1]) && relaxes(1, line % shape.0[1])) {
+                continue;
+            }
+            weights.copy_from_slice(&along_z);
+            let Some(edges) = &boxes.edges else { continue };
+            sums.fill(0.0);
+            for (&axis, back) in shape.axes().iter().flat_map(|axis| [(axis, 0), (axis, 1)]) {
+                let values = edges[axis].window((line * shape.0[2]) as isize - back * boxes.behind(axis), sums.len());
+                sums.iter_mut().zip(values).for_each(|(sum, edge)| *sum += edge);
+            }
+            // On a rigid top the edge above is the one below.
+            sums[0] += edges[2][line * shape.0[2]] - edges[2].window((line * shape.0[2]) as isize - 1, 1)[0];
+            weights.iter_mut().zip(&sums).for_each(|(weight, sum)| *weight *= (2 * shape.dimension()) as f32 / sum);
+        }
+        let gains = [&scheme.dispersion.gain, &scheme.dispersion.inverse_gain].map(|series| {
+            let [mut re, mut im] = scheme.medium.sigma.each_ref().map(|part| vec![0.0; part.len()]);
+            series.fill(&scheme.medium.sigma, 0, [&mut re, &mut im]);
+            [re, im]
+        });
+        Tile { runs: boxes.runs(0..shape.0[0]), core, window, shape, scheme, interpolation, weights, gains }
+    }
+
+    /// Interpolates the coarse `field`, and relaxes it for `sources` on the fine grid. Gives the change that this made
+    /// to the field, and the residual that is left. Both are right in the core.
+    pub fn relax(&self, field: &[Complex32], sources: &[Spread]) -> [Parts; 2] {
+        let mut b =
+            self.scheme.inject(&sources.iter().filter_map(|source| source.within(&self.window)).collect::<Vec<_>>());
+        self.scheme.boxes.scale_by_volumes(&mut b, true);
+        let before = [false, true].map(|part| self.interpolation.apply(&part_reader(field, part)));
+        let mut values = before.each_ref().map(|part| Plane::of(self.shape, part));
+        multiply(&mut values, &self.gains[1]);
+
+        let mut sweeps = [(); 2].map(|()| Sweep::new(&self.scheme.boxes));
+        let mut residual = [(); 2].map(|()| Plane::zeros(self.shape));
+        let [low, high] = SHORT_WAVES;
+        for step in 0..SWEEPS {
+            let root = (high + low) / 2.0 + (high - low) / 2.0 * (PI * (step as f32 + 0.5) / SWEEPS as f32).cos();
+            for run in &self.runs {
+                let [re, im] = &mut residual;
+                self.residual(&mut sweeps, run, &b, &values, [re, im]);
+                widest(
+                    #[inline(always)]
+                    || {
+                        for (values, residual) in values.iter_mut().zip(&residual) {
+                            let changes = self.weights[run.nodes.clone()].iter().zip(&residual[..]);
+                            let values = values[run.nodes.clone()].iter_mut();
+                            values.zip(changes).for_each(|(value, (weight, r))| *value += root.recip() * weight * r);
+                        }
+                    },
+                );
+            }
+        }
+        for run in &self.runs {
+            self.residual(&mut sweeps, run, &b, &values, residual.each_mut().map(|part| &mut part[run.nodes.start..]));
+        }
+        multiply(&mut values, &self.gains[0]);
+        for (values, before) in values.iter_mut().zip(before) {
+            values.iter_mut().zip(before).for_each(|(value, before)| *value -= before);
+        }
+        [values, residual]
+    }
+
+    /// b − Ã `values` on the next `run`.
+    fn residual(&self, sweeps: &mut [Sweep<f32>; 2], run: &Run, b: &RightSide, values: &Parts, out: [&mut [f32]; 2]) {
+        let (boxes, nodes, (skip, given)) = (&self.scheme.boxes, &run.nodes, b.within(&run.nodes));
+        let parts = values.each_ref().map(|part| part.window(nodes.start as isize, nodes.len() + boxes.reach()));
+        for (part, (sweep, out)) in sweeps.iter_mut().zip(out).enumerate() {
+            let (own, other, sign) = (parts[part], parts[1 - part], [1.0, -1.0][part]);
+            // Nothing is stretched, so the sweep is real.
+            vectorized!(|simd| {
+                sweep.apply(Single(simd), boxes, run, [own, own], out);
+                let masses = boxes.mass[nodes.clone()].iter().zip(own);
+                out.iter_mut().zip(masses).for_each(|(out, (mass, own))| *out = -(*out + mass * own));
+                let losses = boxes.loss.as_ref().map_or(&[][..], |loss| &loss[nodes.clone()]).iter().zip(other);
+                out.iter_mut().zip(losses).for_each(|(out, (loss, other))| *out += sign * loss * other);
+            });
+            out[skip..].iter_mut().zip(given).for_each(|(out, given)| *out += [given.re, given.im][part]);
+        }
+    }
+}
+
+/// `factors` has no imaginary parts if they are all zero.
+fn multiply([re, im]: &mut Parts, [factors, imaginary]: &[Vec<f32>; 2]) {
+    let values = re.iter_mut().zip(im.iter_mut());
+    widest(
+        #[inline(always)]
+        || match imaginary.is_empty() {
+            true => values.zip(factors).for_each(|((re, im), a)| (*re, *im) = (*re * a, *im * a)),
+            false => values
+                .zip(factors.iter().zip(imaginary))
+                .for_each(|((re, im), (a, b))| (*re, *im) = (*re * a - *im * b, *re * b + *im * a)),
+        },
+    );
+}

@@ -1,0 +1,193 @@
+//! Solves by stepping a [`Recurrence`] to its periodic state.
+//!
+//! The drive is turned on smoothly, and the solution is the mean of the state, turned back by the drive's phase, under
+//! a Hann window. Windows follow each other until one is good enough.
+
+use std::f64::consts::{PI, TAU};
+use std::sync::Arc;
+
+use num_complex::{Complex32, Complex64};
+
+use super::problem::{Convergence, Monitor, Outcome, Stop};
+use super::watch::{Gauges, Record};
+use crate::backend::{GpuCounts, Machine, Step, Stepper};
+use crate::error::Result;
+use crate::precision::narrow;
+use crate::stencil::{Boxes, Field, Recurrence, RightSide};
+
+/// Steps that count as one cycle against a limit on cycles. They take about as long.
+pub(crate) const STEPS_PER_CYCLE: usize = 20;
+
+/// The share of each node's limit of stability that its weight takes.
+const SAFETY: f32 = 0.95;
+
+/// The radians over which the drive is turned on.
+const RAMP: f64 = 16.0;
+
+/// The mean takes every third state. What that aliases onto the drive's frequency, the ramp has not excited.
+const EVERY: usize = 3;
+
+/// The most that one round in f32 can reduce a residual by.
+const ROUND: f64 = 1e-4;
+
+/// The node-steps between two calls of the monitor.
+const BETWEEN_CALLS: usize = 1 << 28;
+
+/// How fast waves cross a grid.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Pace {
+    /// The drive's phase a step.
+    pub phase: f64,
+    /// The mean steps that a wave takes to cross a node.
+    pub slowness: f64,
+}
+
+impl Pace {
+    /// The fastest pace in a medium with these samples of kh, for a Laplacian whose largest eigenvalue is `stiffness`.
+    pub fn fastest(phases: &[f64], stiffness: f64) -> Self {
+        let waves: Vec<_> = phases.iter().map(|kh| (2.0 - 2.0 * kh.min(2.5).cos(), kh.min(2.5).sin())).collect();
+        let pace = |phase: f64| {
+            let (sine, cosine) = phase.sin_cos();
+            let slowness = |&(s, slope): &(f64, f64)| {
+                sine / slope * ((stiffness - s) / (2.0 + 2.0 * cosine)).max(s / (2.0 - 2.0 * cosine))
+                    / f64::from(SAFETY)
+            };
+            Pace { phase, slowness: waves.iter().map(slowness).sum::<f64>() / waves.len() as f64 }
+        };
+        let paces = (0..32).map(|step| pace(crate::knob("THETA", 1.2) / 1.12_f64.powi(step)));
+        paces.min_by(|a, b| a.slowness.total_cmp(&b.slowness)).expect("there are paces")
+    }
+
+    /// The step by which the drive's wave has gone this many nodes.
+    pub fn arrival(&self, nodes: f64) -> f64 {
+        0.5 * RAMP / self.phase + self.slowness * nodes
+    }
+
+    fn drive(&self, step: usize) -> Complex32 {
+        let share = (step as f64 * self.phase / RAMP).min(1.0);
+        narrow(Complex64::from_polar(share - (TAU * share).sin() / TAU, self.phase * step as f64))
+    }
+
+    /// The steps from `first` whose mean is a solution, after `idle` that are left out of it.
+    fn window(&self, first: usize, idle: usize, length: usize) -> Vec<Step> {
+        let hann = |n: usize| (PI * (n / EVERY + 1) as f64 / (length / EVERY + 1) as f64).sin().powi(2);
+        let is_taken = |n: &usize| n % EVERY == EVERY - 1;
+        let total: f64 = (0..length).filter(is_taken).map(hann).sum();
+        let step = |n: usize| {
+            let share = n.checked_sub(idle).filter(is_taken).map_or(0.0, hann) / total;
+            let weight = narrow(Complex64::from_polar(share, -self.phase * (first + n + 1) as f64));
+            Step { drive: self.drive(first + n), weight }
+        };
+        (0..idle + length).map(step).collect()
+    }
+}
+
+pub(crate) struct Stepping {
+    machine: Machine,
+    stepper: Box<dyn Stepper>,
+    boxes: Arc<Boxes>,
+    pace: Pace,
+}
+
+impl Stepping {
+    pub fn new(machine: &Machine, boxes: Arc<Boxes>, pace: Pace) -> Result<Self> {
+        let stepper = machine.stepper(Arc::new(Recurrence::new(boxes.clone(), pace.phase, SAFETY)))?;
+        Ok(Stepping { machine: machine.clone(), stepper, boxes, pace })
+    }
+
+    pub fn take_counts(&mut self) -> GpuCounts {
+        self.stepper.take_counts().unwrap_or_default()
+    }
+
+    /// Solves A x = `b`. Its residual is that of the rows over their volumes. Each round solves for the correction to
+    /// the true residual. Without a watch, `gauges` only say how far the waves have to go.
+    pub fn solve(&mut self, mut b: RightSide, gauges: &Gauges, stop: &Stop, monitor: Monitor) -> Result<Outcome> {
+        self.boxes.scale_by_volumes(&mut b, true);
+        let norm = b.norm();
+        b.values.iter_mut().for_each(|value| *value /= norm.max(f32::MIN_POSITIVE.into()) as f32);
+        let (b, mut field, mut settled) = (Arc::new(b), Field::default(), stop.watch.map(|watch| watch.error));
+        let mut state =
+            Convergence { residual: f64::from(norm > 0.0), tolerance: stop.tolerance, ..Convergence::default() };
+        while !state.converged() && state.steps < stop.max_cycles.saturating_mul(STEPS_PER_CYCLE) {
+            let before = state.residual;
+            let side = match field.values.is_empty() {
+                true => b.clone(),
+                false => Arc::new(RightSide::dense(self.boxes.residual(&b, &field, before.recip()))),
+            };
+            let Some(claimed) = self.round(side, gauges, settled.take(), stop.max_cycles, &mut state, monitor)? else {
+                break;
+            };
+            field.add(self.stepper.finish()?, before);
+            state.residual = self.boxes.residual_norm(&b, &field);
+            let agrees = state.residual <= before * (1.5 * claimed + 10.0 * ROUND);
+            if let (Machine::Gpu(device), false) = (&self.machine, agrees) {
+                return Err(device.computes_wrongly(&format!(
+                    "it put a residual of {:.1e} at {:.1e}",
+                    state.residual,
+                    claimed * before
+                )));
+            }
+            if state.residual > 0.9 * before {
+                break;
+            }
+        }
+        let mut values = field.values;
+        values.resize(self.boxes.shape.nodes(), Complex32::ZERO);
+        values.iter_mut().for_each(|value| *value *= norm as f32);
+        Ok(Outcome { field: values.into(), convergence: state })
+    }
+
+    /// Steps for `side`, whose norm is 1, until the mean meets `state`'s tolerance and its values at the gauges have
+    /// `settled`. Gives the mean's residual, unless the steps blew up.
+    fn round(
+        &mut self,
+        side: Arc<RightSide>,
+        gauges: &Gauges,
+        settled: Option<f64>,
+        max_cycles: usize,
+        state: &mut Convergence,
+        monitor: Monitor,
+    ) -> Result<Option<f64>> {
+        self.stepper.start(&side, &gauges.nodes())?;
+        drop(side);
+        let (goal, budget) = (
+            (0.95 * state.tolerance / state.residual).max(ROUND),
+            max_cycles.saturating_mul(STEPS_PER_CYCLE) - state.steps,
+        );
+        let (arrival, period) = (self.pace.arrival(gauges.reach), TAU / self.pace.phase);
+        let (mut record, mut done, mut last) = (Record::default(), 0, 1.0);
+        loop {
+            // A GPU takes two steps at a time.
+            let idle = if done == 0 { ((crate::knob("IDLE", 0.6) * arrival) as usize).min(budget / 2) & !1 } else { 0 };
+            let length = (crate::knob("WINDOW", 0.3) * arrival.max(done as f64))
+                .max(crate::knob("PERIODS", 4.0) * period) as usize;
+            let steps = self.pace.window(done, idle, length.min(budget - done - idle).next_multiple_of(2 * EVERY));
+            for (piece, steps) in steps.chunks((BETWEEN_CALLS / self.boxes.shape.nodes()).max(16) & !1).enumerate() {
+                self.stepper.advance(steps, piece == 0)?;
+                (done, state.steps) = (done + steps.len(), state.steps + steps.len());
+                monitor(state.steps / STEPS_PER_CYCLE, last * state.residual)?;
+            }
+            let (is_first, reading) = (done == steps.len(), self.stepper.read()?);
+            if !(0.0..10.0).contains(&reading.residual) {
+                return Ok(None);
+            }
+            let error = record.error(reading.residual, gauges.readings(&reading.values));
+            crate::trace(&format!(
+                "step {done} of {arrival:.0} theta {:.2} residual {:.4} error {error:.4}",
+                self.pace.phase, reading.residual
+            ));
+            let has_settled = settled.is_none_or(|allowed| reading.residual <= ROUND || !is_first && error <= allowed);
+            // Rounding stops the residual from falling, and the next round starts afresh.
+            let has_stalled = reading.residual < 30.0 * ROUND && reading.residual > 0.98 * last;
+            if reading.residual <= goal && has_settled || has_stalled {
+                return Ok(Some(reading.residual));
+            }
+            if done >= budget {
+                // Values that have not settled are no solution, however small the residual is.
+                state.tolerance = state.tolerance.min(0.5 * reading.residual * state.residual);
+                return Ok(Some(reading.residual));
+            }
+            last = reading.residual;
+        }
+    }
+}
