@@ -12,7 +12,7 @@ use crate::model::Model;
 use crate::model::resample::{Resampler, part_reader};
 use crate::model::row::Row;
 use crate::options::Scheme;
-use crate::simd::{LANES, Single, vectorized, widest};
+use crate::simd::{LANES, vectorized, widest};
 use crate::stencil::{Plane, RightSide, Run, Stretch, Sweep};
 
 /// Steps of Chebyshev's iteration. Three leave a tenth of any wave that is too short for the coarse grid.
@@ -104,7 +104,7 @@ impl Tile {
         let mut values = before.each_ref().map(|part| Plane::of(self.shape, part));
         multiply(&mut values, &self.gains[1]);
 
-        let mut sweeps = [(); 2].map(|()| Sweep::new(&self.scheme.boxes));
+        let mut sweeps = [(); 2].map(|()| Sweep::<f32>::new(&self.scheme.boxes));
         let mut residual = [(); 2].map(|()| Plane::zeros(self.shape));
         let [low, high] = SHORT_WAVES;
         for step in 0..SWEEPS {
@@ -141,8 +141,8 @@ impl Tile {
         for (part, (sweep, out)) in sweeps.iter_mut().zip(out).enumerate() {
             let (own, other, sign) = (parts[part], parts[1 - part], [1.0, -1.0][part]);
             // Nothing is stretched, so the sweep is real.
-            vectorized!(|simd| {
-                sweep.apply(Single(simd), boxes, run, [own, own], out);
+            sweep.apply(boxes, run, [own, own], out);
+            vectorized!(|_simd| {
                 let masses = boxes.mass[nodes.clone()].iter().zip(own);
                 out.iter_mut().zip(masses).for_each(|(out, (mass, own))| *out = -(*out + mass * own));
                 let losses = boxes.loss.as_ref().map_or(&[][..], |loss| &loss[nodes.clone()]).iter().zip(other);

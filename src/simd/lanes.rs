@@ -212,10 +212,10 @@ macro_rules! vectorized {
         'chosen: {
             #[cfg(target_arch = "x86_64")]
             if let Some($simd) = pulp::x86::V3::try_new() {
-                break 'chosen $simd.vectorize(
+                break 'chosen $simd.vectorize($crate::simd::once(
                     #[inline(always)]
                     || $body,
-                );
+                ));
             }
             let $simd = $crate::simd::Portable;
             $body

@@ -14,8 +14,14 @@ pub(crate) use lanes::{Block, LANES, Lanes, Portable, Vectors, ones_from, vector
 pub(crate) use precisions::{Arithmetic, Double, Single};
 pub(crate) use register::{Register, widest_kernel};
 
-/// Runs `work`, which must be an `#[inline(always)]` closure to gain anything. Its bound matters: a closure that may
-/// be called twice is reached through a shim, which is compiled for the baseline alone.
+/// Makes a closure one that is called once. One that may be called twice is reached through a shim, which is compiled for
+/// the baseline alone.
+#[inline(always)]
+pub(crate) fn once<R, F: FnOnce() -> R>(work: F) -> F {
+    work
+}
+
+/// Runs `work`, which must be an `#[inline(always)]` closure to gain anything.
 #[inline(always)]
 pub(crate) fn widest<R>(work: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(work)

@@ -10,7 +10,6 @@ use super::residual::Field;
 use super::right_side::RightSide;
 use super::sweep::Sweep;
 use crate::precision::{narrow, widen};
-use crate::simd::{Double, vectorized};
 
 impl Boxes {
     /// `scale` (b − Ã x), which is zero on the held nodes. An empty `x` is zero.
@@ -55,14 +54,14 @@ impl Boxes {
         let ([_, ny, nz], wanted) = (self.shape.0, along_x.start * self.shape.strides()[0]);
         let runs = [along_x.start.saturating_sub(1)..along_x.start, along_x].map(|slices| self.runs(slices)).concat();
         let mut window = Window::default();
-        let mut sweeps = [Sweep::<f64>::new(self), Sweep::new(self)];
+        let mut sweeps = [(); 2].map(|()| Sweep::<f64>::new(self));
         let mut parts = [vec![0.0; self.longest_run()], vec![0.0; self.longest_run()]];
         let mut values = Vec::new();
         for run in runs {
             let (nodes, [re, im, negated]) = (&run.nodes, window.of(x, run.nodes.start..run.nodes.end + self.reach()));
             // The imaginary part of a product is the real part of the product with −ix.
             for ((sweep, part), field) in sweeps.iter_mut().zip(&mut parts).zip([[re, im], [im, negated]]) {
-                vectorized!(|_simd| sweep.apply(Double, self, &run, field, part));
+                sweep.apply(self, &run, field, part);
             }
             if nodes.start < wanted {
                 continue;

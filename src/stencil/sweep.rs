@@ -9,7 +9,7 @@ use num_complex::Complex32;
 
 use super::boxes::{Boxes, Stretch};
 use super::plane::Plane;
-use crate::simd::{Arithmetic, LANES, Lanes};
+use crate::simd::{Arithmetic, Double, LANES, Lanes, Single, vectorized};
 
 /// The nodes of a run, which stay in the first cache for what follows the sweep.
 const RUN: usize = 768;
@@ -112,27 +112,6 @@ impl<T: Copy + Default> Sweep<T> {
         Sweep { columns: (0..nz).step_by(LANES).map(column).collect(), crossings: [crossings(), crossings()] }
     }
 
-    /// Writes the real part of Ã (u + iv), but for the nodes' own term, on the next `run`. `field` is u and v from the
-    /// run's first node. What it gives on the grid's faces means nothing, but on a mirrored top.
-    #[inline(always)]
-    pub fn apply<A: Arithmetic<Real = T>>(
-        &mut self,
-        simd: A,
-        boxes: &Boxes,
-        run: &Run,
-        field: [&[T]; 2],
-        out: &mut [T],
-    ) {
-        match (boxes.shape.0[1] > 1, run.stretched) {
-            (false, [_, false]) => self.lines::<A, false, false, false>(simd, boxes, run, field, out),
-            (false, [_, true]) => self.lines::<A, false, false, true>(simd, boxes, run, field, out),
-            (true, [false, false]) => self.lines::<A, true, false, false>(simd, boxes, run, field, out),
-            (true, [false, true]) => self.lines::<A, true, false, true>(simd, boxes, run, field, out),
-            (true, [true, false]) => self.lines::<A, true, true, false>(simd, boxes, run, field, out),
-            (true, [true, true]) => self.lines::<A, true, true, true>(simd, boxes, run, field, out),
-        }
-    }
-
     /// `SOLID` is for 3D; `X` and `Y` say whether slices and lines are stretched.
     #[inline(always)]
     fn lines<A: Arithmetic<Real = T>, const SOLID: bool, const X: bool, const Y: bool>(
@@ -210,6 +189,43 @@ impl<T: Copy + Default> Sweep<T> {
                 let entering = simd.shifted(std::mem::replace(&mut above[0], flux), flux);
                 simd.plus(flat, inverse, simd.sub(entering, flux))
             };
+        }
+    }
+}
+
+impl Sweep<f32> {
+    /// Writes the real part of Ã (u + iv), but for the nodes' own term, on the next `run`. `field` is u and v from the
+    /// run's first node. What it gives on the grid's faces means nothing, but on a mirrored top.
+    pub fn apply(&mut self, boxes: &Boxes, run: &Run, field: [&[f32]; 2], out: &mut [f32]) {
+        let kernel = match (boxes.shape.0[1] > 1, run.stretched) {
+            (false, [_, false]) => Self::single::<false, false, false>,
+            (false, [_, true]) => Self::single::<false, false, true>,
+            (true, [false, false]) => Self::single::<true, false, false>,
+            (true, [false, true]) => Self::single::<true, false, true>,
+            (true, [true, false]) => Self::single::<true, true, false>,
+            (true, [true, true]) => Self::single::<true, true, true>,
+        };
+        kernel(self, boxes, run, field, out);
+    }
+
+    fn single<const SOLID: bool, const X: bool, const Y: bool>(
+        &mut self,
+        boxes: &Boxes,
+        run: &Run,
+        field: [&[f32]; 2],
+        out: &mut [f32],
+    ) {
+        vectorized!(|simd| self.lines::<_, SOLID, X, Y>(Single(simd), boxes, run, field, out));
+    }
+}
+
+impl Sweep<f64> {
+    /// The same in double precision. It runs seldom, so the most general kernels serve for all.
+    pub fn apply(&mut self, boxes: &Boxes, run: &Run, field: [&[f64]; 2], out: &mut [f64]) {
+        if boxes.shape.0[1] > 1 {
+            vectorized!(|_simd| self.lines::<_, true, true, true>(Double, boxes, run, field, out));
+        } else {
+            vectorized!(|_simd| self.lines::<_, false, false, true>(Double, boxes, run, field, out));
         }
     }
 }

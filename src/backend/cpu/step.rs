@@ -12,7 +12,7 @@ use rayon::prelude::*;
 
 use crate::backend::{Reading, Step, Stepper};
 use crate::error::Result;
-use crate::simd::{LANES, Lanes, Single, Vectors, vectorized};
+use crate::simd::{LANES, Lanes, Vectors, vectorized};
 use crate::stencil::{Plane, Recurrence, RightSide, Run, Sweep};
 
 /// The least nodes in a block.
@@ -71,8 +71,8 @@ impl CpuStepper {
                     // SAFETY: a block has two slices or more, so a run reaches no further than the next block. The pass
                     // before has left that one, and the pass after keeps a whole block behind those not yet left.
                     let [u, v, re, im] = unsafe { fields.parts(run.nodes.start..run.nodes.end + boxes.reach()) };
+                    sweep.apply(boxes, run, [u, v], &mut product);
                     vectorized!(|simd| {
-                        sweep.apply(Single(simd), boxes, run, [u, v], &mut product);
                         self.update(simd, &run.nodes, step, &mut product, [u, v, re, im]);
                     });
                 }
@@ -140,8 +140,8 @@ impl CpuStepper {
             ];
             for (sweep, (field, drive)) in sweeps.iter_mut().zip(parts) {
                 let mut sums = [0.0; LANES];
-                vectorized!(|simd| {
-                    sweep.apply(Single(simd), boxes, run, field, &mut product);
+                sweep.apply(boxes, run, field, &mut product);
+                vectorized!(|_simd| {
                     self.complete(&run.nodes, drive, field, &mut product);
                     for (weights, values) in
                         registers(&self.recurrence.weights[run.nodes.clone()]).iter().zip(registers(&product))
