@@ -48,6 +48,7 @@ mod memory;
 mod model;
 mod modelling;
 mod options;
+mod peaks;
 mod plan;
 mod precision;
 mod prefetch;
@@ -70,6 +71,7 @@ pub use model::{Attenuation, Model, Quality};
 pub use ndarray;
 pub use num_complex::{Complex32, Complex64};
 pub use options::{AdrForm, Backend, Cycle, Method, Options, Order, Scheme, Smoother, Top};
+pub use peaks::Peak;
 pub use run::{
     Calibration, FrequencyPlan, Job, Observer, Plan, Progress, Report, Sampling, Solution, SolveReport, Solved, Solver,
     check_sources, solve, traveltime,

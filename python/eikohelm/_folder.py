@@ -20,11 +20,11 @@ class Output(NamedTuple):
 
     @contextmanager
     def opened(
-        self, model: _native.Model, survey: Survey, options: dict[str, Any], plan: Any, meter: Meter
+        self, model: _native.Model, survey: Survey, options: dict[str, Any], plan: Any, meter: Meter, *, local: bool
     ) -> Iterator[tuple[_native.Folder, list[list[int]]]]:
         """The locked folder, and the shots that it lacks at each frequency. It is finished if the block is."""
         meter.warn(plan["warnings"])
-        with closing(_native.Folder(self, model, survey, json.dumps(options), json.dumps(plan))) as folder:
+        with closing(_native.Folder(self, model, survey, json.dumps(options), json.dumps(plan), local)) as folder:
             meter.warn(folder.take_warnings())
             missing = folder.missing()
             meter.total = sum(map(len, missing))

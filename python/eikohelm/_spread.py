@@ -44,7 +44,7 @@ def solve_into(output: Output, client: Client, inputs: Inputs, meter: Meter) -> 
     """Solves what the folder lacks. Only the client writes, so the workers need not see its disk."""
     with Cluster(client, inputs) as cluster:
         plan = cluster.call(_tasks.plan, {})
-        with output.opened(inputs.model, inputs.survey, inputs.options, plan, meter) as (folder, missing):
+        with output.opened(inputs.model, inputs.survey, inputs.options, plan, meter, local=False) as (folder, missing):
 
             def parts(workers: int) -> list[Part]:
                 return _tasks.parts(_costs(plan), missing, workers, _STORED_PARTS_A_WORKER)

@@ -80,6 +80,8 @@ def solve(
     survey = Survey.of(frequencies, sources, receivers, amplitudes, damping, described)
     with Meter(survey.solves, progress) as meter:
         meter.warn(model.notices + notices)
+        if described and output is not None and client is not None and keywords.get("world") is not None:
+            meter.warn(["solves on a cluster write no pressure.nii.gz; `wavefield=True` gives their fields"])
         if output is None:
             data, wavefield, report = _solve_in_memory(model, survey, chosen, client, meter)
         else:
@@ -109,7 +111,7 @@ def _solve_into(
 
         return _spread.solve_into(output, client, _tasks.Inputs(model, survey, chosen), meter)
     plan = json.loads(_native.plan(model, survey, json.dumps(chosen)))
-    with output.opened(model, survey, chosen, plan, meter) as (folder, missing):
+    with output.opened(model, survey, chosen, plan, meter, local=True) as (folder, missing):
         if any(missing):
             folder.solve(meter)
 

@@ -70,14 +70,24 @@ impl From<Output> for eikohelm::io::Output {
 
 #[pymethods]
 impl Folder {
+    /// Only solves that are `local` have their fields at hand, for a scan's volume.
     #[new]
-    fn new(py: Python<'_>, output: Output, model: &Model, survey: Lists, options: &str, plan: &str) -> PyResult<Self> {
-        let plan: Plan = parsed(plan)?;
+    fn new(
+        py: Python<'_>,
+        output: Output,
+        model: &Model,
+        survey: Lists,
+        options: &str,
+        plan: &str,
+        local: bool,
+    ) -> PyResult<Self> {
+        let (plan, mut output): (Plan, eikohelm::io::Output) = (parsed(plan)?, output.into());
+        output.world = model.world.clone().filter(|_| local);
         let (model, survey, options) = (model.medium.clone(), survey.into(), convert::options(options)?);
         worker::run(py, options.threads, None, move |_| {
             let shared = Shared { model, survey, options, folder: Mutex::default(), warnings: Warnings::default() };
             let warn = shared.warnings.sink();
-            *locked(&shared.folder) = Some(SolveFolder::open(&output.into(), shared.problem(), &plan, warn)?);
+            *locked(&shared.folder) = Some(SolveFolder::open(&output, shared.problem(), &plan, warn)?);
             Ok(Folder(Arc::new(shared)))
         })
     }
@@ -151,9 +161,7 @@ impl Observer for Recorder<'_> {
     }
 
     fn solved(&mut self, solved: Solved) -> eikohelm::Result<()> {
-        let (pair, wavefield) =
-            ([solved.frequency, solved.source], solved.wavefield.as_ref().map(|field| field.view()));
-        self.shared.with(|folder| folder.store(pair, &solved.receivers, wavefield, &solved.report))
+        self.shared.with(|folder| folder.store_solved((&self.shared.model, &self.shared.survey), &solved))
     }
 }
 

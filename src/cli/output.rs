@@ -28,7 +28,7 @@ impl OutputFlags {
     }
 
     pub fn at(&self, path: &Path) -> Output {
-        Output { path: path.into(), overwrite: self.overwrite, no_pictures: self.no_pictures }
+        Output { path: path.into(), overwrite: self.overwrite, no_pictures: self.no_pictures, world: None }
     }
 }
 

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::console;
 use super::failure::{Failure, Outcome, Status, refuse};
-use super::inputs::{ModelFlags, Notices, ResourceFlags};
+use super::inputs::{Loaded, ModelFlags, Notices, ResourceFlags};
 use super::medium::{BackgroundFlags, MediumFlags};
 use super::output::{self, OutputFlags};
 use super::progress::Meter;
@@ -13,10 +13,13 @@ use super::shots::ShotFlags;
 use super::solver_flags::SolverFlags;
 use super::values::{self, List};
 use crate::io::folder::{Layout, REPORT};
-use crate::io::output::{SolveFolder, Tally};
+use crate::io::output::{Output, SolveFolder, Tally};
 use crate::memory::readable;
 use crate::text::{counted, joined, number, point};
 use crate::{FrequencyPlan, Job, Method, Model, Observer, Plan, Progress, SolveReport, Solved, Survey};
+
+/// The materials whose peaks the summary prints. The report has them all.
+const MOST_PEAKS: usize = 8;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -70,7 +73,7 @@ pub fn run(arguments: &Arguments) -> Outcome {
     let started = Instant::now();
     arguments.resources.start_threads()?;
     let mut notices = Notices::default();
-    let (model, survey, names) = read_problem(arguments, &mut notices)?;
+    let (Loaded { model, world, .. }, survey, names) = read_problem(arguments, &mut notices)?;
     let options = arguments.solver.options(&arguments.resources);
     let job = Job::new(&model, &survey, &options)?;
     let plan = job.plan();
@@ -80,8 +83,8 @@ pub fn run(arguments: &Arguments) -> Outcome {
     };
 
     let problem = (&model, &survey, &options);
-    let mut folder = SolveFolder::open(&arguments.writing.at(path), problem, plan, output::warn())?;
-    solve_missing(&job, &survey, &mut folder, arguments.writing.quiet)?;
+    let mut folder = SolveFolder::open(&Output { world, ..arguments.writing.at(path) }, problem, plan, output::warn())?;
+    solve_missing(&job, (&model, &survey), &mut folder, arguments.writing.quiet)?;
     let tally = folder.finish(problem, &notices.0, &names)?;
     notices.add(tally.warnings.iter().cloned());
     if !arguments.writing.quiet {
@@ -91,7 +94,7 @@ pub fn run(arguments: &Arguments) -> Outcome {
 }
 
 /// The model, the survey, and the names of its shots.
-fn read_problem(arguments: &Arguments, notices: &mut Notices) -> Outcome<(Model, Survey, Vec<String>)> {
+fn read_problem(arguments: &Arguments, notices: &mut Notices) -> Outcome<(Loaded, Survey, Vec<String>)> {
     let (flags, memory) = (&arguments.model, arguments.resources.memory);
     if arguments.frequency.is_empty() && flags.gallery_name().is_none() {
         refuse!("there is no frequency: give --frequency F in hertz, a list, or FIRST:STEP:LAST");
@@ -104,7 +107,7 @@ fn read_problem(arguments: &Arguments, notices: &mut Notices) -> Outcome<(Model,
     };
     let (survey, names) = arguments.shots.load(frequencies, &loaded, notices)?;
     let model = arguments.background.add(loaded.model, flags, memory, notices)?;
-    Ok((model, Survey { damping: arguments.damping, ..survey }, names))
+    Ok((Loaded { model, ..loaded }, Survey { damping: arguments.damping, ..survey }, names))
 }
 
 /// The text of `--dry-run`.
@@ -132,7 +135,7 @@ fn describe(model: &Model, survey: &Survey, plan: &Plan) -> String {
     text
 }
 
-fn solve_missing(job: &Job, survey: &Survey, folder: &mut SolveFolder, quiet: bool) -> Outcome {
+fn solve_missing(job: &Job, (model, survey): (&Model, &Survey), folder: &mut SolveFolder, quiet: bool) -> Outcome {
     let (plan, missing, [frequencies, shots, _]) = (job.plan(), folder.missing(), survey.shape());
     let count: usize = missing.iter().map(Vec::len).sum();
     if count == 0 {
@@ -140,7 +143,7 @@ fn solve_missing(job: &Job, survey: &Survey, folder: &mut SolveFolder, quiet: bo
     }
     let work = missing.iter().zip(&plan.frequencies).map(|(shots, plan)| shots.len() as f64 * work(plan)).sum();
     let meter = Meter::start(frequencies * shots - count, frequencies * shots, work, quiet);
-    Ok(folder.solve(job, &mut Watcher { plan, meter })?)
+    Ok(folder.solve(job, (model, survey), &mut Watcher { plan, meter })?)
 }
 
 /// A solve's cost relative to the others, for the time left. Multigrid's cycles grow with the frequency.
@@ -189,6 +192,10 @@ fn summary(tally: &Tally, path: &Path, started: Instant) -> String {
     }
     if let Some(error) = tally.estimated_error {
         text += &format!(", estimated error up to {}%", number(100.0 * error, 2));
+    }
+    for (name, peak) in tally.worst.peaks.iter().filter(|_| tally.solves == 1).take(MOST_PEAKS) {
+        let place = joined(peak.position.iter().map(|x| format!("{:.1}", 1e3 * x)), ", ");
+        text += &format!("\nPeak in {name}: {} kPa at {place} mm", number(peak.pressure / 1e3, 4));
     }
     text + &format!("\nResults are in {}", path.display())
 }

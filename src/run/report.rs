@@ -1,5 +1,7 @@
 //! What a job plans to do, and what it did.
 
+use std::collections::BTreeMap;
+
 use ndarray::{Array3, ArrayD};
 use num_complex::Complex32;
 use serde::{Deserialize, Serialize};
@@ -9,7 +11,9 @@ use crate::acquisition::Geometry;
 use crate::backend::GpuCounts;
 use crate::modelling::Record;
 use crate::options::{Backend, Method, Scheme};
+use crate::peaks::{Peak, peaks};
 use crate::plan::{Design, Problem, Route};
+use crate::scheme::wavefield::Wavefield;
 
 /// The points at which wavefields are given. Each entry runs over x, (y,) z.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -111,6 +115,9 @@ pub struct SolveReport {
     /// With a transducer, the phase of each element in radians.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub phases: Vec<f64>,
+    /// With a transducer, the peak of the whole model, as "all", and of each named material.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub peaks: BTreeMap<String, Peak>,
     /// Its share of the GPU's work; zeros on the CPU.
     pub gpu: GpuCounts,
     /// The residual after each cycle, as the iteration estimated it.
@@ -146,6 +153,7 @@ impl SolveReport {
         estimate: Option<ErrorEstimate>,
     ) -> Self {
         let (shape, convergence) = (design.grid(problem, shot.outline[0]).shape, &record.convergence);
+        let field = record.field.as_ref().filter(|_| convergence.converged());
         SolveReport {
             frequency: design.frequency.hertz,
             source: shape.visible(shot.outline[0]),
@@ -164,6 +172,7 @@ impl SolveReport {
             estimated_error: estimate.map(|estimate| estimate.total()),
             estimate: estimate.map(|estimate| estimate.kind),
             phases: record.phases.clone(),
+            peaks: field.map(|field| peaks(field, problem.model, design.frequency.hertz)).unwrap_or_default(),
             gpu: record.gpu,
             history: convergence.history.clone(),
             warnings: estimate.and_then(|estimate| shortfall(problem, design, &estimate)).into_iter().collect(),
@@ -225,6 +234,8 @@ pub struct Solved {
     pub wavefield: Option<ArrayD<Complex32>>,
     /// How it was solved.
     pub report: SolveReport,
+    /// A transducer's field on the solver's nodes.
+    pub(crate) field: Option<Wavefield>,
 }
 
 /// A whole survey's results.

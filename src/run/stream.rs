@@ -73,7 +73,7 @@ impl Outlet<'_, '_> {
                     .expect("a wavefield fills its sampling")
             });
             let receivers = shot.receivers.row(&record.values, job.receivers);
-            relay.solved(Solved { frequency, source, receivers, wavefield, report })?;
+            relay.solved(Solved { frequency, source, receivers, wavefield, report, field: record.field })?;
             pending.lock().unwrap_or_else(PoisonError::into_inner)[frequency][source] = false;
             relay.advance(1)?;
         }

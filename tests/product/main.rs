@@ -11,3 +11,4 @@ mod program;
 mod reading;
 mod shots;
 mod surveys;
+mod ultrasound;

@@ -2,6 +2,7 @@
 
 mod charts;
 mod fields;
+pub(super) mod focus;
 mod sections;
 
 use crate::error::Result;

@@ -6,7 +6,7 @@ mod fingerprint;
 mod journal;
 mod room;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::fs;
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
@@ -66,8 +66,21 @@ pub struct Folder {
 impl Folder {
     /// Locks the folder for this job. If it refuses, it has changed nothing.
     pub fn open(path: &Path, contents: Contents, overwrite: bool, warn: Warn) -> Result<Folder> {
+        Folder::open_keeping(path, contents, &[], overwrite, warn)
+    }
+
+    /// The same for a job whose results have files of their `own`, which stay when other results are stored.
+    pub fn open_keeping(
+        path: &Path,
+        contents: Contents,
+        own: &[String],
+        overwrite: bool,
+        warn: Warn,
+    ) -> Result<Folder> {
+        let own: BTreeSet<&str> = own.iter().map(String::as_str).collect();
         let Contents { fingerprint, results, arrays, pictures } = contents;
-        let names: Vec<&str> = arrays.iter().map(|array| &*array.name).chain([REPORT]).chain(pictures).collect();
+        let mut names: Vec<&str> = arrays.iter().map(|array| &*array.name).chain([REPORT]).chain(pictures).collect();
+        names.extend(&own);
         if path.exists() && !path.is_dir() {
             refuse!("--output {} is a file: name a folder", path.display());
         }
@@ -98,6 +111,7 @@ impl Folder {
                 journal.append(&Line::<()>::File(name.into()))?;
             }
         }
+        past.files.retain(|name| !own.contains(name.as_str()));
         Ok(Folder {
             path: path.into(),
             opened: Instant::now(),
@@ -136,6 +150,16 @@ impl Folder {
         self.lines.contains_key(&index)
     }
 
+    /// Drops a result of an earlier run.
+    pub fn forget(&mut self, index: usize) {
+        self.lines.remove(&index);
+        self.reused.remove(&index);
+    }
+
+    pub fn path_of(&self, name: &str) -> PathBuf {
+        self.path.join(name)
+    }
+
     pub fn reused(&self, index: usize) -> bool {
         self.reused.contains(&index)
     }
@@ -169,6 +193,12 @@ impl Folder {
     pub fn write(&self, name: &str, bytes: &[u8]) -> Result<()> {
         let path = self.path.join(name);
         write_whole(&path, false, |file| file.write_all(bytes).map_err(cannot("write", &path)))
+    }
+
+    /// Writes a result's own file, or one too large to hold in memory.
+    pub fn write_with(&self, name: &str, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+        let (path, durable) = (self.path.join(name), self.opened.elapsed() >= WORTH_WAITING_FOR_THE_DISK);
+        write_whole(&path, durable, |file| fill(file).map_err(cannot("write", &path)))
     }
 
     /// Gives the arrays their final names and writes the report: the fields of `head`, then under `list` an `entry`

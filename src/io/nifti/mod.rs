@@ -6,3 +6,4 @@ mod write;
 
 pub use frame::WorldFrame;
 pub use write::write_nifti;
+pub(in crate::io) use write::write_slabs;

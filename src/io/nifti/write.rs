@@ -1,6 +1,7 @@
 //! Volumes of 32-bit floats as .nii.gz.
 
 use std::io::{self, Write};
+use std::ops::Range;
 
 use flate2::write::DeflateEncoder;
 use flate2::{Compression, Crc};
@@ -30,27 +31,41 @@ pub fn write_nifti(
     volumes: usize,
     value: impl Fn(usize, &[usize]) -> f32 + Sync,
 ) -> io::Result<()> {
+    write_slabs(file, frame, volumes, |volume, ranges| {
+        let at = |mut flat: usize| {
+            let mut index = [0; 3];
+            for (axis, range) in ranges.iter().enumerate().rev() {
+                (index[axis], flat) = (range.start + flat % range.len(), flat / range.len());
+            }
+            value(volume, &index[..ranges.len()])
+        };
+        Ok((0..ranges.iter().map(Range::len).product::<usize>()).into_par_iter().map(at).collect())
+    })
+}
+
+/// Like [`write_nifti`], but `slab` gives a volume's values on ranges of the model's x, (y,) z, with z fastest.
+pub(in crate::io) fn write_slabs(
+    file: impl Write,
+    frame: &WorldFrame,
+    volumes: usize,
+    mut slab: impl FnMut(usize, &[Range<usize>]) -> io::Result<Vec<f32>>,
+) -> io::Result<()> {
     let [ni, nj, nk] = frame.voxels;
     let lengths = [ni, nj, nk, volumes];
     let mut stream = Gzip::begin(file)?;
     stream.append(Piece::of(&header::for_floats(&lengths[..3 + usize::from(volumes != 1)], &frame.placement))?)?;
-    let mut slab = Vec::new();
     for (volume, first) in (0..volumes).flat_map(|volume| (0..nk).step_by(PLANES).map(move |first| (volume, first))) {
-        let planes = PLANES.min(nk - first);
-        // Indexed j, k, i, so that a thread has whole rows of every plane.
-        slab.resize(nj * planes * ni, [0; 4]);
-        slab.par_chunks_mut(planes * ni).enumerate().for_each(|(j, rows)| {
-            let mut index = [0; 3];
-            for i in 0..ni {
-                for k in 0..planes {
-                    let voxel = [i, j, first + k];
-                    index.iter_mut().zip(&frame.axes).for_each(|(index, &axis)| *index = voxel[axis]);
-                    rows[k * ni + i] = value(volume, &index[..frame.axes.len()]).to_le_bytes();
-                }
-            }
-        });
-        let plane = |k| Vec::from_iter(slab.chunks(ni).skip(k).step_by(planes)).concat();
-        let pieces: Vec<_> = (0..planes).into_par_iter().map(|k| Piece::of(plane(k).as_flattened())).collect();
+        let voxels = [0..ni, 0..nj, first..nk.min(first + PLANES)];
+        let values = slab(volume, &Vec::from_iter(frame.axes.iter().map(|&axis| voxels[axis].clone())))?;
+        let (mut strides, mut stride) = ([0; 3], 1);
+        for &axis in frame.axes.iter().rev() {
+            (strides[axis], stride) = (stride, stride * voxels[axis].len());
+        }
+        let plane = |k: usize| {
+            let indices = (0..nj).flat_map(|j| (0..ni).map(move |i| i * strides[0] + j * strides[1] + k * strides[2]));
+            Piece::of(Vec::from_iter(indices.map(|index| values[index].to_le_bytes())).as_flattened())
+        };
+        let pieces: Vec<_> = (0..voxels[2].len()).into_par_iter().map(plane).collect();
         pieces.into_iter().try_for_each(|piece| stream.append(piece?))?;
     }
     stream.finish()

@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use crate::io::nifti::WorldFrame;
+
 /// An output folder, and how a job treats it. The options have the names of their command-line flags.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -12,11 +14,13 @@ pub struct Output {
     pub overwrite: bool,
     /// Draw no pictures.
     pub no_pictures: bool,
+    /// The frame of the model's NIfTI file. With it a transducer's solves also write `pressure.nii.gz`.
+    pub world: Option<WorldFrame>,
 }
 
 impl Output {
     /// The folder at `path`, with pictures, and with nothing overwritten.
     pub fn new(path: impl Into<PathBuf>) -> Self {
-        Output { path: path.into(), overwrite: false, no_pictures: false }
+        Output { path: path.into(), overwrite: false, no_pictures: false, world: None }
     }
 }

@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use ndarray::ArrayViewD;
 use num_complex::Complex32;
 
+use super::exposures::Exposures;
 use super::place::Output;
 use crate::error::Result;
 use crate::io::figures;
@@ -45,7 +46,7 @@ pub fn solve_into(
     let (job, (sender, warnings)) = (Job::new(model, survey, options)?, std::sync::mpsc::channel());
     let warn = Box::new(move |warning| _ = sender.send(warning));
     let mut folder = SolveFolder::open(output, (model, survey, options), job.plan(), warn)?;
-    folder.solve(&job, observer)?;
+    folder.solve(&job, (model, survey), observer)?;
     let tally = folder.finish((model, survey, options), &[], &[])?;
     tally.require_convergence()?;
     Ok(warnings.try_iter().chain(tally.warnings).collect())
@@ -57,6 +58,7 @@ pub struct SolveFolder {
     /// The survey's.
     shape: [usize; 3],
     pictures: bool,
+    exposures: Exposures,
 }
 
 impl SolveFolder {
@@ -80,23 +82,28 @@ impl SolveFolder {
         let shape = survey.shape();
         let mut others = if output.no_pictures { Vec::new() } else { figures::solve_names(survey, plan) };
         others.extend((shape[2] > 0).then_some(RECEIVER_POSITIONS));
+        output.world.iter().try_for_each(|world| world.check(model))?;
+        let exposures = Exposures::new(survey, output.world.as_ref(), !output.no_pictures);
+        others.extend(exposures.joint_file());
         let contents = Contents {
             fingerprint: Fingerprint::new("solve", model, survey, options),
             results: shape[0] * shape[1],
             arrays: Self::arrays(survey, plan),
             pictures: others,
         };
-        let (mut folder, mut elsewhere) = (Folder::open(&output.path, contents, output.overwrite, warn)?, 0);
+        let mut folder = Folder::open_keeping(&output.path, contents, &exposures.own_files(), output.overwrite, warn)?;
+        let mut elsewhere = 0;
         folder.reuse(|solve: SolveReport| {
             let same_backend = [Backend::Auto, solve.backend].contains(&options.backend);
             elsewhere += usize::from(!same_backend);
             solve.converged && same_backend
         });
+        exposures.require_volumes(&mut folder);
         if elsewhere > 0 {
             let solves = counted(elsewhere, "solve");
             folder.warn(format!("repeating {solves} from another back end with --backend {}", options.backend));
         }
-        Ok(SolveFolder { folder, plan: plan.clone(), shape, pictures: !output.no_pictures })
+        Ok(SolveFolder { folder, plan: plan.clone(), shape, pictures: !output.no_pictures, exposures })
     }
 
     pub fn holds(&self, frequency: usize, shot: usize) -> bool {
@@ -110,11 +117,21 @@ impl SolveFolder {
     }
 
     /// Solves what is missing. `observer` gets each result once it is stored.
-    pub fn solve(&mut self, job: &Job, observer: &mut dyn Observer) -> Result<()> {
+    pub fn solve(&mut self, job: &Job, problem: (&Model, &Survey), observer: &mut dyn Observer) -> Result<()> {
         if self.missing().iter().all(Vec::is_empty) {
             return Ok(());
         }
-        job.stream(&mut Recorder { folder: self, observer })
+        job.stream(&mut Recorder { folder: self, problem, observer })
+    }
+
+    /// Stores a solve of this process, whose field may have files of its own.
+    pub fn store_solved(&mut self, problem: (&Model, &Survey), solved: &Solved) -> Result<()> {
+        if let Some(field) = &solved.field {
+            let index = solved.frequency * self.shape[1] + solved.source;
+            self.exposures.write(&self.folder, problem, index, field, &solved.report)?;
+        }
+        let wavefield = solved.wavefield.as_ref().map(|field| field.view());
+        self.store([solved.frequency, solved.source], &solved.receivers, wavefield, &solved.report)
     }
 
     pub fn store(
@@ -151,6 +168,7 @@ impl SolveFolder {
             if let Some(source) = survey.sources.get(index % shots).or_else(of_shot) {
                 solve.source.clone_from(source);
             }
+            self.exposures.locate(&mut solve);
             Ok(solve)
         };
         let mut tally = Tally::default();
@@ -169,6 +187,7 @@ impl SolveFolder {
         if receivers > 0 {
             self.folder.write(RECEIVER_POSITIONS, &receiver_positions(survey, model.dimension()))?;
         }
+        self.exposures.finish(&self.folder)?;
         self.folder.finish(&head, "solves", recall)?;
         if self.pictures {
             figures::of_solve(&self.folder, model, survey, options, &self.plan, tally.worst_index)?;
@@ -180,6 +199,7 @@ impl SolveFolder {
 /// Takes each solve to the folder as it finishes.
 struct Recorder<'a> {
     folder: &'a mut SolveFolder,
+    problem: (&'a Model, &'a Survey),
     observer: &'a mut dyn Observer,
 }
 
@@ -193,8 +213,7 @@ impl Observer for Recorder<'_> {
     }
 
     fn solved(&mut self, solved: Solved) -> Result<()> {
-        let wavefield = solved.wavefield.as_ref().map(|field| field.view());
-        self.folder.store([solved.frequency, solved.source], &solved.receivers, wavefield, &solved.report)?;
+        self.folder.store_solved(self.problem, &solved)?;
         self.observer.solved(solved)
     }
 }

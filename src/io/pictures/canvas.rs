@@ -80,9 +80,13 @@ impl Canvas {
     }
 
     pub fn line(&mut self, from: [f64; 2], to: [f64; 2], colour: Colour) {
+        self.stroke(from, to, 0.7, colour);
+    }
+
+    pub fn stroke(&mut self, from: [f64; 2], to: [f64; 2], radius: f64, colour: Colour) {
         let steps = (2.0 * (to[0] - from[0]).hypot(to[1] - from[1])).ceil().max(1.0);
         for step in 0..steps as usize {
-            self.dot([0, 1].map(|axis| from[axis] + (to[axis] - from[axis]) * step as f64 / steps), 0.7, colour);
+            self.dot([0, 1].map(|axis| from[axis] + (to[axis] - from[axis]) * step as f64 / steps), radius, colour);
         }
     }
 

@@ -13,7 +13,7 @@ use std::path::Path;
 use crate::error::{Error, Result, refuse};
 use canvas::Canvas;
 pub use chart::{Chart, Curve};
-pub use panel::{Mark, Palette, Panel};
+pub use panel::{Mark, Palette, Panel, Stroke};
 
 /// The greatest width of a figure's column, and of all of them together, in pixels.
 const COLUMN_WIDTH: usize = 1200;

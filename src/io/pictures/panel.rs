@@ -13,6 +13,7 @@ const TALLEST: f64 = 620.0;
 const THINNEST: f64 = 120.0;
 /// The room for the colour bar and its numbers.
 const RIGHT: i32 = 116;
+const RED: Colour = [225, 30, 30];
 const NO_VALUE: Colour = [170, 170, 170];
 
 /// How values become colours.
@@ -35,6 +36,15 @@ pub enum Mark {
     Receiver,
 }
 
+/// A kind of line on a panel.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Stroke {
+    /// Thin and white.
+    Outline,
+    /// Thick and red.
+    Source,
+}
+
 /// One picture in a figure: real values on a regular grid, with a title, axes in metres and a colour bar.
 #[derive(Clone, Debug)]
 pub struct Panel {
@@ -47,6 +57,7 @@ pub struct Panel {
     range: Option<[f64; 2]>,
     palette: Palette,
     marks: Vec<(Mark, [f64; 2])>,
+    lines: Vec<(Stroke, [[f64; 2]; 2])>,
     /// Whether the axes count things instead of measuring metres.
     counting: bool,
 }
@@ -67,6 +78,7 @@ impl Panel {
             range: None,
             palette: Palette::Plain,
             marks: Vec::new(),
+            lines: Vec::new(),
             counting: false,
         }
     }
@@ -95,6 +107,13 @@ impl Panel {
     #[doc(hidden)]
     pub fn with_marks(mut self, mark: Mark, points: impl Iterator<Item = [f64; 2]>) -> Self {
         self.marks.extend(points.map(|point| (mark, point)));
+        self
+    }
+
+    /// Adds straight lines, each from one point to another.
+    #[doc(hidden)]
+    pub fn with_lines(mut self, stroke: Stroke, lines: Vec<[[f64; 2]; 2]>) -> Self {
+        self.lines.extend(lines.into_iter().map(|ends| (stroke, ends)));
         self
     }
 
@@ -199,6 +218,13 @@ impl Panel {
             }
         }
         frame.draw(canvas, &self.title, room - left - TEXT);
+        for &(stroke, ends) in &self.lines {
+            let [from, to] = ends.map(|end| frame.place(end));
+            match stroke {
+                Stroke::Outline => canvas.line(from, to, PAPER),
+                Stroke::Source => canvas.stroke(from, to, 1.4, RED),
+            }
+        }
         self.draw_marks(canvas, &frame);
         self.draw_colour_bar(canvas, [frame.corner[0] + size[0] + 16, frame.corner[1]], size[1], range);
     }
@@ -219,7 +245,7 @@ impl Panel {
             match mark {
                 Mark::Source => {
                     canvas.dot(centre, 5.0, PAPER);
-                    canvas.dot(centre, 3.8, [225, 30, 30]);
+                    canvas.dot(centre, 3.8, RED);
                 }
                 Mark::Receiver => {
                     canvas.shape(centre, 7.0, INK, |x, y| triangle(x, y) - 2.8);
