@@ -146,6 +146,14 @@ choice! {
 /// How to solve. Start from `Options::default()`, which needs no change to give an answer within 2%.
 ///
 /// A field left at `None` is chosen by the solver; with `paper` it takes the paper's value.
+///
+/// ```
+/// let mut options = eikohelm::Options::default();
+/// options.top = Some(eikohelm::Top::Free);
+/// options.accuracy = 0.01;
+/// options.method = "stepping".parse()?;
+/// # Ok::<(), eikohelm::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]

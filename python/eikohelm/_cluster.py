@@ -45,6 +45,10 @@ class Cluster:
         for future in list(self._futures):
             future.release()
 
+    def workers(self) -> int:
+        """How many there are now, or 1 if there is none yet."""
+        return max(1, len(self.client.nthreads()))
+
     def call(self, task: Callable[..., R], *arguments: Any) -> R:
         """`task(inputs, *arguments)`, from any worker."""
         result: R = self._submit(task, self._inputs, *arguments).result()
@@ -79,7 +83,7 @@ class Cluster:
         self, task: Callable[[Any, P], Any], parts: Callable[[int], Iterable[P]], meter: Meter
     ) -> Iterator[tuple[P, str, Any]]:
         """Runs every part, and yields it with its worker and its future."""
-        waiting, done = deque(parts(max(1, len(self.client.nthreads())))), 0
+        waiting, done = deque(parts(self.workers())), 0
         running: dict[Any, tuple[P, str]] = {}
         # `distributed.wait` knows only the default client, and leaves a coroutine behind whenever it times out.
         ended = threading.Event()

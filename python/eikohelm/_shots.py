@@ -89,8 +89,41 @@ class Survey:
             raise ValueError(f"observed{index} is {data[tuple(index)]}; give finite data, and NaN for a dead trace")
         return data
 
+    def weights(self, weights: ArrayLike | None, observed: NDArray[np.complex64]) -> NDArray[np.float32] | None:
+        """A weight for each of the data. That of a dead trace may be anything."""
+        if weights is None:
+            return None
+        given = array("weights", weights, np.float32)
+        try:
+            spread = np.broadcast_to(given, self.shape)
+        except ValueError:
+            raise ValueError(
+                f"weights has shape {given.shape}, which does not broadcast to {self.shape}: frequency, shot, receiver"
+            ) from None
+        if index := first(~(np.isfinite(spread) & (spread >= 0)) & ~np.isnan(observed)):
+            raise ValueError(f"weights{index} is {spread[tuple(index)]}; a weight must be finite, and zero or more")
+        return spread
+
     def __sizeof__(self) -> int:
         return object.__sizeof__(self) + self.sources.nbytes + self.amplitudes.nbytes + self.receivers.nbytes
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """What a misfit compares with, and how. The arrays are indexed frequency, shot, receiver."""
+
+    observed: NDArray[np.complex64]
+    weights: NDArray[np.float32] | None
+    estimate_sources: bool
+
+    def of_part(self, frequency: int, shots: Sequence[int]) -> Self:
+        at = np.ix_([frequency], shots)
+        return replace(self, observed=self.observed[at], weights=None if self.weights is None else self.weights[at])
+
+    def aligned(self) -> Self:
+        """Arrays that were sent to a worker may lie anywhere in a message."""
+        weights = None if self.weights is None else np.require(self.weights, requirements="A")
+        return replace(self, observed=np.require(self.observed, requirements="A"), weights=weights)
 
 
 def _padded(name: str, values: Any, dtype: type[Number], depth: int) -> NDArray[Number]:

@@ -16,7 +16,7 @@ from ._folder import Output
 from ._medium import Medium
 from ._options import Keywords, MarchKeywords, options
 from ._results import Solution, load
-from ._shots import Survey
+from ._shots import Data, Survey
 from ._ultrasound import Described, transducers
 
 if TYPE_CHECKING:
@@ -99,7 +99,7 @@ def _solve_in_memory(
         from . import _spread, _tasks
 
         return _spread.solve(client, _tasks.Inputs(model, survey, chosen), meter)
-    data, wavefield, report = _native.solve(model, survey, json.dumps(chosen), False, meter)
+    data, wavefield, report = _native.solve(model, survey, json.dumps(chosen), False, None, meter)
     return data, wavefield, json.loads(report)
 
 
@@ -124,27 +124,37 @@ def misfit_gradient(
     sources: ArrayLike,
     receivers: ArrayLike,
     observed: ArrayLike,
+    weights: ArrayLike | None = None,
+    estimate_sources: bool = False,
     amplitudes: ArrayLike | None = None,
     damping: float = 0.0,
     client: "Client | None" = None,
     progress: bool | None = None,
     **keywords: Unpack[Keywords],
 ) -> tuple[float, NDArray[np.float64]]:
-    """The misfit ½ Σ |u − observed|², and its exact gradient for the discrete problem, at two solves a source.
+    """The misfit ½ Σ weights |u − observed|², and its gradient, at one forward and one adjoint solve a shot.
 
-    `observed` is indexed frequency, shot, receiver. The other arguments and the errors are those of `solve`. The
-    solver's grid and layer follow the model; give `grid` and `layer` to make the misfit a smooth function of it.
+    The solver's grid and layer follow the model. Give `grid` and `layer` to make the misfit a smooth function of it,
+    and the gradient exact. The arguments that are not listed, and the errors, are those of `solve`.
+
+    Args:
+        observed: Indexed frequency, shot, receiver. A NaN is a dead trace, and counts for nothing.
+        weights: Zero or more, in any shape that broadcasts to that of `observed`.
+        estimate_sources: First multiply each shot, at each frequency, by the complex factor that fits it best.
 
     Returns:
         The misfit, and its derivative with respect to each sample of `velocity`, in that array's shape and unit.
     """
     chosen = options(keywords, Keywords.__annotations__)
     survey = Survey.of(frequencies, sources, receivers, amplitudes, damping)
-    medium, data = Medium(velocity, spacing, keywords), survey.data(observed)
+    medium, recorded = Medium(velocity, spacing, keywords), survey.data(observed)
+    data = Data(recorded, survey.weights(weights, recorded), bool(estimate_sources))
     with Meter(survey.solves, progress) as meter:
         meter.warn(medium.model.notices)
         if client is None:
-            misfit, gradient, report = _native.misfit_gradient(medium.model, survey, data, json.dumps(chosen), meter)
+            misfit, gradient, report = _native.misfit_gradient(
+                medium.model, survey, data, json.dumps(chosen), None, meter
+            )
             warnings = json.loads(report)["warnings"]
         else:
             from . import _spread, _tasks

@@ -14,7 +14,7 @@ from distributed import get_worker
 from numpy.typing import NDArray
 
 from . import _native
-from ._shots import Survey
+from ._shots import Data, Survey
 
 # Dask pauses a worker at this share of its memory limit.
 _MEMORY_SHARE = 0.8
@@ -45,8 +45,9 @@ class Part:
 
     frequency: int
     shots: list[int]
-    observed: NDArray[np.complex64] | None = None
-    """Its share of the data, indexed frequency, shot, receiver."""
+    calibration: str | None = None
+    """The whole survey's at that frequency, unless the part has all its shots."""
+    data: Data | None = None
 
     def __len__(self) -> int:
         return len(self.shots)
@@ -82,26 +83,32 @@ def parts(costs: Sequence[float], shots: Sequence[Sequence[int]], workers: int, 
     return sorted(found, key=lambda part: -costs[part.frequency] * len(part))
 
 
-def plan(inputs: Inputs, overrides: dict[str, Any]) -> Any:
+def plan(inputs: Inputs) -> Any:
     """Checks the whole survey. The client may lack a worker's GPU and its memory."""
-    with turn(inputs.options | overrides) as (options, _):
+    with turn(inputs.options) as (options, _):
         return json.loads(_native.plan(inputs.model, inputs.survey, options))
+
+
+def calibrate(inputs: Inputs, part: Part) -> str:
+    with turn(inputs.options) as (options, watch):
+        return _native.calibrate(inputs.model, inputs.survey, options, part.frequency, watch)
 
 
 def solve(inputs: Inputs, part: Part) -> tuple[NDArray[np.complex64], NDArray[np.complex64] | None, str]:
     survey = inputs.survey_of(part)
-    if inputs.options.get("wavefield") or inputs.options.get("wavefield_step") or not survey.shape[2]:
+    if inputs.options.get("wavefield") or not survey.shape[2]:
         # The survey's highest frequency sets the sampling of all its wavefields.
         survey.frequencies.append(max(inputs.survey.frequencies))
     with turn(inputs.options) as (options, watch):
-        receivers, wavefield, report = _native.solve(inputs.model, survey, options, True, watch)
+        receivers, wavefield, report = _native.solve(inputs.model, survey, options, True, part.calibration, watch)
     return receivers[0], None if wavefield is None else wavefield[0], report
 
 
 def misfit_gradient(inputs: Inputs, part: Part) -> Sum:
-    survey, data = inputs.survey_of(part), np.require(part.observed, np.complex64, "A")
+    assert part.data is not None
+    survey, data = inputs.survey_of(part), part.data.aligned()
     with turn(inputs.options) as (options, watch):
-        misfit, gradient, report = _native.misfit_gradient(inputs.model, survey, data, options, watch)
+        misfit, gradient, report = _native.misfit_gradient(inputs.model, survey, data, options, part.calibration, watch)
     return Sum(misfit, gradient, frozenset(text for one in json.loads(report)["solves"] for text in one["warnings"]))
 
 

@@ -160,6 +160,10 @@ impl Observer for Recorder<'_> {
         self.relay.progress(progress)
     }
 
+    fn notice(&mut self, warning: &str) {
+        self.relay.notice(warning);
+    }
+
     fn solved(&mut self, solved: Solved) -> eikohelm::Result<()> {
         self.shared.with(|folder| folder.store_solved((&self.shared.model, &self.shared.survey), &solved))
     }

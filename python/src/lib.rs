@@ -32,7 +32,7 @@ mod _native {
     #[pymodule_export]
     use crate::solver::{Solver, devices};
     #[pymodule_export]
-    use crate::survey::{misfit_gradient, plan, solve, traveltime};
+    use crate::survey::{calibrate, misfit_gradient, plan, solve, traveltime};
     #[pymodule_export]
     use crate::ultrasound::{WorldFrame, read_transducer, transducer_from_keys};
 

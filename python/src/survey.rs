@@ -1,7 +1,7 @@
 //! Calls that take a whole survey.
 
 use eikohelm::ndarray::{ArrayViewD, Axis, Ix3};
-use eikohelm::{Complex32, Complex64, Error, Job, Shot, Survey, Transducer};
+use eikohelm::{Complex32, Complex64, Error, Job, Objective, Shot, Survey, Transducer};
 use numpy::{PyReadonlyArray2, PyReadonlyArray3, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
 use rayon::prelude::*;
@@ -65,39 +65,79 @@ pub fn plan(py: Python<'_>, model: &Model, survey: Lists, options: &str) -> PyRe
     worker::run(py, options.threads, None, move |_| Ok(json(Job::new(&model, &survey, &options)?.plan())))
 }
 
+/// What the whole survey needs at the frequency with this `index`.
+#[pyfunction]
+pub fn calibrate(
+    model: &Model,
+    survey: Lists,
+    options: &str,
+    index: usize,
+    watch: &Bound<'_, PyAny>,
+) -> PyResult<String> {
+    let (model, survey, options) = (model.medium.clone(), survey.into(), convert::options(options)?);
+    worker::run(watch.py(), options.threads, Some(watch), move |relay| {
+        Ok(json(&Job::new(&model, &survey, &options)?.calibrate(index, relay)?))
+    })
+}
+
 /// Receivers, wavefield and report.
 type Solution<'py> = (Returned<'py, Complex32, Ix3>, Option<Returned<'py, Complex32>>, String);
 
-/// With `first_only`, the other frequencies only have a say in the wavefield's sampling.
+/// With `first_only`, the other frequencies only have a say in the wavefield's sampling. A `calibration` is for the
+/// first frequency.
 #[pyfunction]
 pub fn solve<'py>(
     model: &Model,
     survey: Lists,
     options: &str,
     first_only: bool,
+    calibration: Option<&str>,
     watch: &Bound<'py, PyAny>,
 ) -> PyResult<Solution<'py>> {
     let (py, model, survey, options) = (watch.py(), model.medium.clone(), survey.into(), convert::options(options)?);
+    let calibration = calibration.map(convert::parsed).transpose()?;
     let solution = worker::run(py, options.threads, Some(watch), move |relay| {
-        let job = Job::new(&model, &survey, &options)?;
+        let mut job = Job::new(&model, &survey, &options)?;
+        if let Some(calibration) = calibration {
+            job = job.with_calibration(0, calibration)?;
+        }
         if first_only { job.at_frequency(0) } else { job }.collect(relay)
     })?;
     Ok((returned(py, solution.receivers), solution.wavefield.map(|field| returned(py, field)), json(&solution.report)))
 }
 
-/// Misfit, gradient per m/s, and report.
+/// A `Data` of the Python half.
+#[derive(FromPyObject)]
+pub struct Data<'py> {
+    observed: PyReadonlyArray3<'py, Complex32>,
+    weights: Option<PyReadonlyArray3<'py, f32>>,
+    estimate_sources: bool,
+}
+
+/// Misfit, gradient per m/s, and report. A `calibration` is for the first frequency.
 #[pyfunction]
 pub fn misfit_gradient<'py>(
     model: &Model,
     survey: Lists,
-    observed: PyReadonlyArray3<'py, Complex32>,
+    data: Data<'py>,
     options: &str,
+    calibration: Option<&str>,
     watch: &Bound<'py, PyAny>,
 ) -> PyResult<(f64, Returned<'py, f64>, String)> {
     let (py, model, survey, options) = (watch.py(), model.medium.clone(), survey.into(), convert::options(options)?);
-    let observed = observed.as_array().to_owned();
+    let (observed, mut objective) = (data.observed.as_array().to_owned(), Objective::default());
+    objective.weights = data.weights.map(|weights| weights.as_array().to_owned());
+    objective.estimate_sources = data.estimate_sources;
+    let calibration = calibration.map(convert::parsed).transpose()?;
     let found = worker::run(py, options.threads, Some(watch), move |relay| {
-        eikohelm::misfit_gradient(&model, &survey, observed.view(), &options, relay)
+        let Some(calibration) = calibration else {
+            return eikohelm::misfit_gradient_with(&model, &survey, observed.view(), &objective, &options, relay);
+        };
+        Job::new(&model, &survey, &options)?.with_calibration(0, calibration)?.misfit(
+            observed.view(),
+            &objective,
+            relay,
+        )
     })?;
     Ok((found.misfit, returned(py, found.gradient), json(&found.report)))
 }

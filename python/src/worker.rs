@@ -18,11 +18,23 @@ const BETWEEN_LOOKS: Duration = Duration::from_millis(100);
 /// How long an interrupted call is waited for. A factorisation or a march cannot stop midway, and ends unattended.
 const GRACE: Duration = Duration::from_secs(1);
 
-/// Passes progress from the call to its caller, and the wish to stop the other way.
+/// Passes progress and warnings from the call to its caller, and the wish to stop the other way.
 #[derive(Clone, Default)]
 pub struct Relay {
     latest: Arc<Mutex<Progress>>,
+    notices: Arc<Mutex<Vec<String>>>,
     stop: Arc<AtomicBool>,
+}
+
+impl Relay {
+    fn tell(&self, watch: &Bound<'_, PyAny>) -> PyResult<()> {
+        let notices = std::mem::take(&mut *self.notices.lock().unwrap_or_else(PoisonError::into_inner));
+        if !notices.is_empty() && watch.hasattr("warn")? {
+            watch.call_method1("warn", (notices,))?;
+        }
+        let Progress { done, cycles, residual, .. } = *self.latest.lock().unwrap_or_else(PoisonError::into_inner);
+        watch.call1((done, cycles, residual)).map(drop)
+    }
 }
 
 impl Observer for Relay {
@@ -30,10 +42,14 @@ impl Observer for Relay {
         *self.latest.lock().unwrap_or_else(PoisonError::into_inner) = *progress;
         if self.stop.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
     }
+
+    fn notice(&mut self, warning: &str) {
+        self.notices.lock().unwrap_or_else(PoisonError::into_inner).push(warning.into());
+    }
 }
 
-/// Runs `work` on `threads` threads. `watch(done, cycles, residual)` is called meanwhile; if it raises, or a signal
-/// handler does, the work is stopped.
+/// Runs `work` on `threads` threads. `watch(done, cycles, residual)` is called meanwhile, and so is its
+/// `warn(messages)` if it has one. If either raises, or a signal handler does, the work is stopped.
 pub fn run<T: Send + 'static>(
     py: Python<'_>,
     threads: Option<usize>,
@@ -57,9 +73,7 @@ pub fn run<T: Send + 'static>(
                 std::panic::resume_unwind(thread.join().expect_err("only a panic keeps the thread from answering"))
             }
         }
-        let Progress { done, cycles, residual, .. } = *relay.latest.lock().unwrap_or_else(PoisonError::into_inner);
-        let tell = |()| watch.map(|watch| watch.call1((done, cycles, residual))).transpose();
-        if let Err(raised) = py.check_signals().and_then(tell) {
+        if let Err(raised) = py.check_signals().and_then(|()| watch.map_or(Ok(()), |watch| relay.tell(watch))) {
             relay.stop.store(true, Ordering::Relaxed);
             let _ = wait(GRACE);
             return Err(raised);

@@ -63,6 +63,22 @@ def test_shots_and_a_background_resume_a_folder(client: Client, tmp_path: Path) 
         assert difference(spread.wavefield, local.wavefield) < 1e-4
 
 
+def test_parts_of_a_frequency_share_the_whole_surveys_grid(client: Client) -> None:
+    sources = np.array([(x, 30 + x / 4) for x in range(50, 1200, 100)])
+    survey = {"frequencies": 9, "sources": sources, "receivers": sources[:, np.newaxis] % 600 + [(0, 250), (500, 200)]}
+    survey |= {"scheme": "compact"}
+    local, spread = (eikohelm.solve(layers(), SPACING, **survey, client=where) for where in (None, client))
+    assert [one["grid"] for one in spread.report["solves"]] == [one["grid"] for one in local.report["solves"]]
+    assert difference(spread.receivers, local.receivers) < 1e-4
+    observed = local.receivers * noise(4, (1, 12, 2))
+    observed[0, 7, 1] = np.nan
+    survey |= {"observed": observed, "weights": abs(noise(5, (12, 1))), "estimate_sources": True}
+    local, spread = (eikohelm.misfit_gradient(layers(), SPACING, **survey, client=where) for where in (None, client))
+    assert difference(spread[0], local[0]) + difference(spread[1], local[1]) < 1e-3
+    with pytest.raises(ValueError, match="`verify=True`"):
+        eikohelm.misfit_gradient(layers(), SPACING, **survey, verify=True, client=client)
+
+
 def test_waiting_for_a_slow_task_leaves_nothing_behind(client: Client) -> None:
     async def coroutines() -> int:
         return len(asyncio.all_tasks())

@@ -64,6 +64,37 @@ def test_a_background_takes_off_its_field_and_keeps_the_models_density() -> None
         assert np.nanmax(abs(shots(density=density, background=UNIFORM))) < 1e-5
 
 
+@pytest.mark.parametrize("estimate_sources", [False, True])
+def test_a_misfit_weighs_live_traces_alone_and_has_its_gradient(estimate_sources: bool) -> None:
+    survey = {"frequencies": 6, "sources": SOURCES, "receivers": RECEIVERS, "amplitudes": noise(3, (2, 3))}
+    survey |= {"grid": (61, 31), "layer": 16, "tolerance": 1e-6, "accuracy": 0.1}
+    observed, weights = (1 - 2j) * exact(6, survey["amplitudes"])[np.newaxis], np.array([1, 2, 3, 0.5])
+    observed[0, 0, 2] = np.nan
+
+    def misfit(velocity: Any) -> Any:
+        data = {"observed": observed, "weights": weights, "estimate_sources": estimate_sources}
+        return eikohelm.misfit_gradient(velocity, SPACING, **survey, **data)
+
+    (value, gradient), modelled = misfit(layers()), shots(layers(), **survey)
+    if estimate_sources:
+        fit = np.nansum(weights * modelled.conj() * observed[0], axis=1)
+        modelled = modelled * (fit / np.nansum(weights * abs(modelled + 0 * observed[0]) ** 2, axis=1))[:, np.newaxis]
+    assert value == pytest.approx(np.nansum(weights * abs(modelled - observed) ** 2) / 2, rel=0.01)
+    x, z = np.indices(gradient.shape)
+    bump = 10 * np.exp(-((x - 35) ** 2 + (z - 12) ** 2) / 50)
+    slope = (misfit(layers() + bump)[0] - misfit(layers() - bump)[0]) / 2
+    assert np.sum(gradient * bump) == pytest.approx(slope, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("weights", "message"), [([1, 2], "does not broadcast"), ([1, 1, -1, 1], r"\[0, 0, 2\] is -1")]
+)
+def test_bad_weights_are_refused(weights: Any, message: str) -> None:
+    survey = {"frequencies": 6, "sources": SOURCES, "receivers": RECEIVERS, "observed": np.ones((1, 2, 4))}
+    with pytest.raises(ValueError, match=message):
+        eikohelm.misfit_gradient(UNIFORM, SPACING, **survey, weights=weights)
+
+
 def test_a_wavefield_step_thins_the_models_samples() -> None:
     for step, shape in [(1, (61, 31)), (7, (9, 5))]:
         found = eikohelm.solve(UNIFORM, SPACING, frequencies=2, sources=(90, 90), wavefield_step=step)

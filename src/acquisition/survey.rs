@@ -5,6 +5,11 @@ use super::Shot;
 /// What to compute: every shot at every frequency. Points are x, (y,) z in metres.
 ///
 /// Wherever a result has a source axis, it runs over `sources` and then `shots`.
+///
+/// ```
+/// let (sources, receivers) = (vec![vec![100.0, 20.0]], vec![vec![600.0, 30.0], vec![650.0, 30.0]]);
+/// assert_eq!(eikohelm::Survey::new(vec![4.0, 6.0, 8.0], sources, receivers).shape(), [3, 1, 2]);
+/// ```
 #[derive(Clone, Debug, Default, PartialEq, serde::Serialize)]
 #[non_exhaustive]
 pub struct Survey {

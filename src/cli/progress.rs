@@ -1,5 +1,6 @@
 //! One progress bar for a whole survey. Without a terminal it becomes an occasional plain line.
 
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
@@ -45,6 +46,11 @@ impl Meter {
         self.work[0] += work;
     }
 
+    /// Takes the bar off the screen while `print` runs.
+    pub fn aside(&self, print: impl FnOnce()) {
+        self.bar.suspend(print);
+    }
+
     /// Shows the state, with `underway` work done on results that are not finished yet.
     pub fn show(&mut self, underway: f64, detail: impl FnOnce() -> String) {
         let now = Instant::now();
@@ -77,9 +83,14 @@ impl Drop for Meter {
 
 /// An output folder is sound at every instant, so Ctrl-C need not wait for a factorisation or a march to end.
 fn exit_on_interrupt(bar: ProgressBar) {
+    static SHOWN: Mutex<Option<ProgressBar>> = Mutex::new(None);
+    let shown = || SHOWN.lock().unwrap_or_else(PoisonError::into_inner);
+    if shown().replace(bar).is_some() {
+        return;
+    }
     // If no handler can be set, Ctrl-C ends the process just as safely, only without the advice.
     let _ = ctrlc::set_handler(move || {
-        bar.finish_and_clear();
+        shown().iter().for_each(ProgressBar::finish_and_clear);
         console::remark("error: interrupted; run the same command again, which reuses what is finished");
         // SAFETY: `_exit` has no preconditions. `exit` would run a GPU driver's destructors under its busy threads.
         unsafe { libc::_exit(Status::Other as i32) }

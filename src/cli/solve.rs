@@ -84,7 +84,7 @@ pub fn run(arguments: &Arguments) -> Outcome {
 
     let problem = (&model, &survey, &options);
     let mut folder = SolveFolder::open(&Output { world, ..arguments.writing.at(path) }, problem, plan, output::warn())?;
-    solve_missing(&job, (&model, &survey), &mut folder, arguments.writing.quiet)?;
+    solve_missing(&job, (&model, &survey), &mut folder, arguments.writing.quiet, &mut notices)?;
     let tally = folder.finish(problem, &notices.0, &names)?;
     notices.add(tally.warnings.iter().cloned());
     if !arguments.writing.quiet {
@@ -124,18 +124,29 @@ fn describe(model: &Model, survey: &Survey, plan: &Plan) -> String {
         ("memory", format!("about {} at the peak", readable(peak as f64))),
         ("output", joined(SolveFolder::arrays(survey, plan).iter().map(file), ", ")),
     ]);
-    for FrequencyPlan { frequency, scheme, method, grid, ppw, reason, memory, .. } in &plan.frequencies {
+    for FrequencyPlan { frequency, scheme, method, backend, grid, ppw, reason, memory, device_memory, .. } in
+        &plan.frequencies
+    {
+        let mut memory = readable(*memory as f64);
+        if *device_memory > 0 {
+            memory += &format!(" and {} of device memory", readable(*device_memory as f64));
+        }
         text += &format!(
-            "\n\n{} Hz: {scheme} scheme, {method}, {} nodes, {ppw:.1} per shortest wavelength, {}\n  {reason}",
+            "\n\n{} Hz: {scheme} scheme, {method}, {backend}, {} nodes, {ppw:.1} per shortest wavelength, {memory}\n  {reason}",
             number(*frequency, 9),
-            joined(grid, " x "),
-            readable(*memory as f64)
+            joined(grid, " x ")
         );
     }
     text
 }
 
-fn solve_missing(job: &Job, (model, survey): (&Model, &Survey), folder: &mut SolveFolder, quiet: bool) -> Outcome {
+fn solve_missing(
+    job: &Job,
+    (model, survey): (&Model, &Survey),
+    folder: &mut SolveFolder,
+    quiet: bool,
+    notices: &mut Notices,
+) -> Outcome {
     let (plan, missing, [frequencies, shots, _]) = (job.plan(), folder.missing(), survey.shape());
     let count: usize = missing.iter().map(Vec::len).sum();
     if count == 0 {
@@ -143,7 +154,7 @@ fn solve_missing(job: &Job, (model, survey): (&Model, &Survey), folder: &mut Sol
     }
     let work = missing.iter().zip(&plan.frequencies).map(|(shots, plan)| shots.len() as f64 * work(plan)).sum();
     let meter = Meter::start(frequencies * shots - count, frequencies * shots, work, quiet);
-    Ok(folder.solve(job, (model, survey), &mut Watcher { plan, meter })?)
+    Ok(folder.solve(job, (model, survey), &mut Watcher { plan, meter, notices })?)
 }
 
 /// A solve's cost relative to the others, for the time left. Multigrid's cycles grow with the frequency.
@@ -157,6 +168,7 @@ fn work(plan: &FrequencyPlan) -> f64 {
 struct Watcher<'a> {
     plan: &'a Plan,
     meter: Meter,
+    notices: &'a mut Notices,
 }
 
 impl Observer for Watcher<'_> {
@@ -172,6 +184,10 @@ impl Observer for Watcher<'_> {
         Ok(())
     }
 
+    fn notice(&mut self, warning: &str) {
+        self.meter.aside(|| self.notices.add([warning.into()]));
+    }
+
     fn solved(&mut self, solved: Solved) -> crate::Result<()> {
         self.meter.finished(work(&self.plan.frequencies[solved.frequency]));
         Ok(())
@@ -179,13 +195,13 @@ impl Observer for Watcher<'_> {
 }
 
 fn summary(tally: &Tally, path: &Path, started: Instant) -> String {
-    let SolveReport { scheme, grid, backend, method, cycles, residual, .. } = &tally.worst;
+    let SolveReport { scheme, grid, backend, residual, .. } = &tally.worst;
     let mut text = format!("{} in {} s", counted(tally.solves, "solve"), number(started.elapsed().as_secs_f64(), 3));
     if tally.reused > 0 {
         text += &format!(" ({} reused)", tally.reused);
     }
     if tally.solves == 1 {
-        let how = if *method == Method::Multigrid { counted(*cycles, "cycle") } else { method.to_string() };
+        let how = effort(&tally.worst);
         text += &format!(": {scheme} on {} nodes, {backend}, {how}, residual {residual:.1e}", joined(grid, " x "));
     } else {
         text += &format!(": largest residual {residual:.1e}");
@@ -200,8 +216,18 @@ fn summary(tally: &Tally, path: &Path, started: Instant) -> String {
     text + &format!("\nResults are in {}", path.display())
 }
 
+/// Such as "12 cycles".
+fn effort(solve: &SolveReport) -> String {
+    match solve.method {
+        Method::Multigrid => counted(solve.cycles, "cycle"),
+        Method::Stepping => counted(solve.steps, "step"),
+        method => method.to_string(),
+    }
+}
+
 fn verdict(tally: &Tally, path: &Path) -> Outcome {
-    let Some(SolveReport { frequency, source, method, cycles, residual, tolerance, .. }) = &tally.first_failure else {
+    let Some(failure @ SolveReport { frequency, source, method, residual, tolerance, .. }) = &tally.first_failure
+    else {
         return Ok(());
     };
     let remedy = match method {
@@ -210,11 +236,12 @@ fn verdict(tally: &Tally, path: &Path) -> Outcome {
     };
     let message = format!(
         "{} of {} did not converge, the first at {frequency} Hz from source {}: its residual is {residual:.1e} \
-             after {cycles} cycles, and the tolerance {tolerance:.1e}. Each is marked in {}; do not use its values. \
+             ({}), and the tolerance {tolerance:.1e}. Each is marked in {}; do not use its values. \
              {remedy}",
         tally.failed,
         counted(tally.solves, "solve"),
         point(source),
+        effort(failure),
         path.join(REPORT).display()
     );
     Err(Failure { status: Status::NotConverged, message })

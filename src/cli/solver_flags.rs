@@ -26,7 +26,7 @@ pub struct SolverFlags {
     #[arg(long, help_heading = "Accuracy")]
     verify: bool,
     /// Take the error as a plain RMS over all of a shot's receivers, however near
-    #[arg(long)]
+    #[arg(long, help_heading = "Accuracy")]
     near_field: bool,
     /// Use the set-up of Treister and Haber exactly, on the model's samples or on --grid; --accuracy is then not met
     #[arg(long, help_heading = "Accuracy")]

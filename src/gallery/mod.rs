@@ -29,6 +29,12 @@ pub struct Gallery {
 ///
 /// The first four are the unit squares of the paper's accuracy study, scaled to 1 km and km/s. That leaves their
 /// frequencies and wavefields as they are.
+///
+/// ```
+/// let wedge = eikohelm::gallery("wedge", Some(&[101, 101]))?;
+/// assert_eq!((wedge.model.spacing(), wedge.source), (vec![10.0, 10.0], vec![500.0, 0.0]));
+/// # Ok::<(), eikohelm::Error>(())
+/// ```
 pub fn gallery(name: &str, shape: Option<&[usize]>) -> Result<Gallery> {
     let square = (&[513, 513][..], &[1e3, 1e3][..]);
     let linear: fn(f64, f64) -> f64 = |_, z| 1.6 + 1.9 * z;

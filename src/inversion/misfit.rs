@@ -69,6 +69,19 @@ pub fn misfit_gradient(
 }
 
 /// [`misfit_gradient`] with weights, or with unknown sources.
+///
+/// ```
+/// use eikohelm::{Complex32, Objective, Options, Survey, gallery, misfit_gradient_with, solve};
+///
+/// let (model, options) = (gallery("wedge", Some(&[65, 65]))?.model, Options::default());
+/// let survey = Survey::new(vec![5.0], vec![vec![500.0, 10.0]], vec![vec![100.0, 900.0], vec![900.0, 900.0]]);
+/// // The source was stronger and later than the model's.
+/// let observed = solve(&model, &survey, &options)?.receivers * Complex32::from_polar(3.0, -1.0);
+/// let mut objective = Objective::default();
+/// objective.estimate_sources = true;
+/// assert!(misfit_gradient_with(&model, &survey, observed.view(), &objective, &options, &mut ())?.misfit < 1e-4);
+/// # Ok::<(), eikohelm::Error>(())
+/// ```
 pub fn misfit_gradient_with(
     model: &Model,
     survey: &Survey,

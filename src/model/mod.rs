@@ -42,6 +42,17 @@ pub enum Attenuation {
 /// An acoustic medium, sampled on a regular grid with axes x, (y,) z. z points down.
 ///
 /// Between samples 1/ρ and 1/(ρv²) are multilinear, and beyond an absorbing face the edge values hold.
+///
+/// ```
+/// use eikohelm::ndarray::Array2;
+/// use eikohelm::{Model, Quality};
+///
+/// let velocity = Array2::from_shape_fn((201, 51), |(_, z)| 1500.0 + 20.0 * z as f32).into_dyn();
+/// let density = velocity.mapv(|v| 310.0 * v.powf(0.25));
+/// let model = Model::new(velocity, &[25.0, 10.0])?.with_density(density)?.with_quality(Quality::Uniform(80.0))?;
+/// assert_eq!((model.dimension(), model.spacing()), (2, vec![25.0, 10.0]));
+/// # Ok::<(), eikohelm::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Model {
     pub(crate) grid: Grid,

@@ -8,6 +8,20 @@ use crate::modelling::Propagator;
 use crate::plan::{Design, Problem};
 
 /// Follows a running job. Calls come one at a time, from any thread. An error that one returns ends the job.
+///
+/// ```
+/// use std::time::Instant;
+///
+/// use eikohelm::{Error, Observer, Progress, Result};
+///
+/// struct Deadline(Instant);
+///
+/// impl Observer for Deadline {
+///     fn progress(&mut self, _: &Progress) -> Result<()> {
+///         if Instant::now() < self.0 { Ok(()) } else { Err(Error::Interrupted) }
+///     }
+/// }
+/// ```
 pub trait Observer: Send {
     /// Whether to solve this pair of indices into the survey. Asked once for every pair, before any solve.
     fn wants(&mut self, _frequency: usize, _source: usize) -> bool {

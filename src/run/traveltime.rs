@@ -12,6 +12,15 @@ use crate::model::Model;
 use crate::options::{Order, Top};
 
 /// First-arrival times in seconds from `source`, on the model's samples, by factored fast marching.
+///
+/// ```
+/// use eikohelm::ndarray::ArrayD;
+///
+/// let model = eikohelm::Model::new(ArrayD::from_elem(&[5, 4][..], 2000.0), &[100.0])?;
+/// let times = eikohelm::traveltime(&model, &[0.0, 0.0], Default::default())?;
+/// assert!((times[[4, 3]] - 500.0 / 2000.0).abs() < 1e-6);
+/// # Ok::<(), eikohelm::Error>(())
+/// ```
 pub fn traveltime(model: &Model, source: &[f64], order: Order) -> Result<ArrayD<f64>> {
     let (grid, source) = (&model.grid, positions::checked(model, &|| "source 1".into(), source)?);
     let (needed, free) = ((grid.shape.nodes() * march_bytes_per_node()) as f64, available() as f64);

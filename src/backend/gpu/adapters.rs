@@ -26,6 +26,12 @@ pub struct DeviceInfo {
 
 /// The adapters that can run the solver, best first, among those that the environment variables `WGPU_BACKEND` and
 /// `WGPU_ADAPTER_NAME` allow.
+///
+/// ```
+/// for device in eikohelm::devices() {
+///     println!("{}: {} on {}", device.index, device.name, device.api);
+/// }
+/// ```
 pub fn devices() -> Vec<DeviceInfo> {
     let choice = Choice::from_environment();
     let describe = |(index, adapter): (usize, &Adapter)| {

@@ -44,6 +44,11 @@ pub struct Benchmark {
 ///
 /// # Errors
 /// [`Error::Device`] if there is no adapter, or if it fails or computes wrongly.
+///
+/// ```no_run
+/// println!("{}", eikohelm::bench()?);
+/// # Ok::<(), eikohelm::Error>(())
+/// ```
 pub fn bench() -> Result<Benchmark> {
     let device = Device::any()?;
     let difference = validation::thorough(&device)?;

@@ -10,7 +10,7 @@ use crate::io::pictures::{Chart, Curve, Palette, Panel, Part, png};
 use crate::ndarray::{Array2, ArrayD};
 use crate::{Complex32, SolveReport, Survey};
 
-/// The residuals of a few solves over their cycles, the `worst` among them. Direct solves have only a final one.
+/// The residuals of a few solves over their cycles, the `worst` among them. Other methods have only a final one.
 pub fn convergence(folder: &Folder, survey: &Survey, worst: usize) -> Result<Vec<u8>> {
     let solves = survey.frequencies.len() * survey.shape()[1];
     let mut curves = Vec::new();
@@ -30,7 +30,7 @@ pub fn convergence(folder: &Folder, survey: &Survey, worst: usize) -> Result<Vec
             curves[1].values.push(tolerance);
         }
     }
-    let (title, across) = if iterated { ("Convergence", "multigrid cycle") } else { ("Direct solves", "solve") };
+    let (title, across) = if iterated { ("Convergence", "multigrid cycle") } else { ("Final residuals", "solve") };
     let labels = [across, "relative residual"];
     png(&[Part::Chart(Chart { title: title.into(), labels, logarithmic: true, joined: iterated, curves })], 1)
 }

@@ -141,10 +141,8 @@ impl SolveFolder {
         wavefield: Option<ArrayViewD<Complex32>>,
         report: &SolveReport,
     ) -> Result<()> {
-        let mut row = receivers.to_vec();
-        row.resize(self.shape[2], Complex32::new(f32::NAN, f32::NAN));
         let wavefield = wavefield.as_ref().map(|field| field.as_standard_layout());
-        let row = Some(&row[..]).filter(|values| !values.is_empty());
+        let row = Some(receivers).filter(|values| !values.is_empty());
         let parts = row.into_iter().chain(wavefield.as_ref().and_then(|field| field.as_slice()));
         let parts: Vec<&[u8]> = parts.map(bytemuck::cast_slice).collect();
         self.folder.store(frequency * self.shape[1] + shot, &parts, report)
@@ -212,6 +210,10 @@ impl Observer for Recorder<'_> {
         self.observer.progress(progress)
     }
 
+    fn notice(&mut self, warning: &str) {
+        self.observer.notice(warning);
+    }
+
     fn solved(&mut self, solved: Solved) -> Result<()> {
         self.folder.store_solved(self.problem, &solved)?;
         self.observer.solved(solved)
@@ -272,7 +274,6 @@ impl Tally {
     }
 
     pub fn require_convergence(&self) -> Result<()> {
-        let Some(SolveReport { frequency, residual, cycles, .. }) = self.first_failure else { return Ok(()) };
-        Err(crate::Error::NotConverged { frequency, residual, cycles })
+        self.first_failure.as_ref().map_or(Ok(()), SolveReport::require_convergence)
     }
 }

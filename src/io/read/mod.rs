@@ -168,6 +168,16 @@ struct Header {
 }
 
 /// Reads any array on a model's grid: a velocity, a density or Q.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("table.txt");
+/// // In a text table a row is a depth.
+/// std::fs::write(&path, "1000 1000 1000\n2100 2200 2300\n")?;
+/// let density = eikohelm::io::read_samples(&path, &Default::default())?.values;
+/// assert_eq!((density.shape(), density[[2, 1]]), (&[3, 2][..], 2300.0));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub fn read_samples(path: &Path, options: &ReadOptions) -> Result<Samples> {
     let Contents { values, format, header, mut notices, .. } = read::<f32>(path, options).map_err(named(path))?;
     notices.extend(header.notices);

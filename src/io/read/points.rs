@@ -23,6 +23,14 @@ pub struct Points {
 }
 
 /// Reads a text table of points for a model of `dimension` 2 or 3.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("table.txt");
+/// std::fs::write(&path, "station;depth (m);x (km)\nR1;40;1,5\nR2;45;2,25\n")?;
+/// assert_eq!(eikohelm::io::read_points(&path, 2)?.points, [[1500.0, 40.0], [2250.0, 45.0]]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub fn read_points(path: &Path, dimension: usize) -> Result<Points> {
     let mut points = Vec::new();
     let strength = |columns: &Columns| Ok(columns.labels.iter().find(|(_, label)| is_strength(label)).cloned());
