@@ -19,6 +19,14 @@ const POSITION_COLUMNS: usize = 7;
 const HEADING_LINES: usize = 200;
 const MOST_NAMES: usize = 200;
 
+/// The words by which a column is known.
+const NAMES: [(Quantity, &[&str]); 4] = [
+    (Quantity::Velocity, &["vp", "v", "vel", "velocity", "speed", "c", "cp", "slowness"]),
+    (Quantity::Density, &["rho", "rhob", "density", "dens", "den"]),
+    (Quantity::Quality, &["q", "qp", "quality"]),
+    (Quantity::Attenuation, &["attenuation", "alpha", "absorption"]),
+];
+
 /// The distinct values in a column, rising, and which of them each row has.
 struct Levels {
     values: Vec<f64>,
@@ -234,7 +242,11 @@ impl Heading {
         }
         let has_numbers = |line: &&Line| !line.is_comment && dialect.cells(line).take(MOST_NAMES).any(is_number);
         let row = table.opening.range(at + 1..).take(5).find(has_numbers)?;
-        let cells = labels(dialect.separator, row);
+        let mut cells = labels(dialect.separator, row);
+        // A row's last cells may be empty.
+        if dialect.separator != Separator::Spaces && !line.is_comment {
+            cells.resize(cells.len().max(labels(dialect.separator, line).len()), String::new());
+        }
         // A comment need not use the table's separator.
         let fitting = |line: &Line| {
             let mut readings = [dialect.separator, Separator::Spaces, Separator::Letter(',')].into_iter();
@@ -262,8 +274,10 @@ impl Heading {
         let bare = |unit: &String| unit.trim_matches(['(', ')', '[', ']']).to_owned();
         let has_lengths =
             |units: &Vec<String>| positions.iter().any(|&at| metres_in(&units[at].to_lowercase()).is_some());
-        let units =
-            fitting(&table.opening[at + 1]).map(|units| Vec::from_iter(units.iter().map(bare))).filter(has_lengths);
+        let mut units = Vec::from_iter(labels(dialect.separator, &table.opening[at + 1]).iter().map(bare));
+        let fits = units.len() == names.len() || dialect.separator != Separator::Spaces;
+        units.resize(names.len(), String::new());
+        let units = Some(units).filter(|units| fits && has_lengths(units));
         let first = table.opening.range(at + 1 + usize::from(units.is_some())..).find(|line| !line.is_comment)?;
         Some(Heading {
             units: units.unwrap_or(vec![String::new(); names.len()]),
@@ -304,20 +318,18 @@ fn choose(
     let is_called = |at: usize, name: &str| {
         [&names[at], stem(at), &(at + 1).to_string()].iter().any(|own| own.eq_ignore_ascii_case(name))
     };
-    let usual: &[&str] = match quantity {
-        Quantity::Unsaid | Quantity::Velocity => &["vp", "v", "vel", "velocity", "speed", "c", "cp", "slowness"],
-        Quantity::Density => &["rho", "rhob", "density", "dens", "den"],
-        Quantity::Quality => &["q", "qp", "quality"],
-        Quantity::Attenuation => &["attenuation", "alpha", "absorption"],
-    };
-    let is_usual = |at: usize| {
+    // What a column's name says that it holds. A shear wave's velocity is none of the quantities.
+    let holds = |at: usize| {
         let words = words(stem(at));
-        let is_shear = words.iter().take(2).any(|word| ["s", "vs", "shear"].contains(&word.as_str()));
-        !is_shear && words.iter().any(|word| usual.contains(&word.as_str()))
+        let is_shear = words.iter().take(2).any(|word| ["s", "vs", "qs", "shear"].contains(&word.as_str()));
+        let named = NAMES.iter().find(|(_, usual)| words.iter().any(|word| usual.contains(&word.as_str())));
+        if is_shear { Some(Quantity::Unsaid) } else { named.map(|(quantity, _)| *quantity) }
     };
+    let meant = if quantity == Quantity::Unsaid { Quantity::Velocity } else { quantity };
+    let is_usual = |at: usize| holds(at) == Some(meant);
     let found = match wanted {
         Some(name) => matching(&|at| is_called(at, name)),
-        None if others.len() == 1 => others.to_vec(),
+        None if others.len() == 1 && (quantity == Quantity::Unsaid || holds(others[0]).is_none()) => others.to_vec(),
         None => matching(&is_usual),
     };
     let [chosen] = found[..] else {

@@ -14,6 +14,9 @@ use crate::memory::readable;
 /// of one byte 230 to 1030 times.
 const EXPANSION: u64 = 200;
 
+/// The most that deflate can expand.
+pub(super) const BEST_RATIO: u64 = 1032;
+
 /// The allowance for binary data, which inflates in a second or two.
 const BINARY_ALLOWANCE: u64 = 2_000_000_000;
 
@@ -288,7 +291,6 @@ pub(super) fn check_expansion(length: u64, packed: u64) -> Result<()> {
 
 /// The same for `deflated` bytes in that file. A `length` beyond what deflate can do is not believed.
 pub(super) fn check_deflated(length: u64, deflated: u64, packed: u64) -> Result<()> {
-    const BEST_RATIO: u64 = 1032;
     if length > BEST_RATIO.saturating_mul(deflated) {
         return Err(unreadable(io::ErrorKind::UnexpectedEof.into()));
     }

@@ -70,6 +70,8 @@ fn hdf5_with_its_filters_and_links() {
         assert_refused(read("complex"), "not real numbers");
         assert_refused(read("vast"), "40 GB");
     }
+    assert_eq!(sample("virtual.h5.gz:vp", "").unwrap().values, layers(&[6, 5]));
+    assert_refused(sample("virtual.h5.gz:view", ""), "not read");
     let scaled = sample("scales.h5.gz", "").unwrap();
     assert_eq!((scaled.values, scaled.spacing), (layers(&[6, 5]), Some(vec![20.0, 10.0])));
 }

@@ -40,7 +40,7 @@ fn bare_columns_are_positions_and_then_the_velocity() {
 fn a_header_gives_the_order_and_the_units() {
     let section = layers(&[6, 5]);
     let line = |at: &[f64], v: f32| format!("{};sand;{};{};{};7", v / 2.0, 10.0 * at[1], v / 1000.0, 0.025 * at[0]);
-    for header in ["Line 7\nVs;rock;Depth (m);Vp (km/s);X (km);y\n", "v_s;rock;z;vp;x;y\n;;m;km/s;km;m\n"] {
+    for header in ["Line 7\nVs;rock;Depth (m);Vp (km/s);X (km);y\n", "v_s;rock;z;vp;x;y\n;;m;km/s;km;\n"] {
         let text = list(header, &section, line).replace('.', ",");
         assert_read(&text, "", &section, &[25.0, 10.0], &[0.0, 0.0]);
     }
@@ -57,6 +57,9 @@ fn another_column_is_chosen_by_name_or_number() {
     assert_noticed(&samples(text("x,z,vp,rho\n"), "").unwrap().notices, "column vp is read");
     assert!(model(text("x,z,vp,rho\n"), "").unwrap().notices.is_empty());
     assert_refused(model(text("x,z,true,smooth\n"), ""), "one of true, smooth");
+    assert_refused(model(text("x,z,vs,rho,vp\n"), ""), "line 2, column 5 is empty");
+    let shear = list("x z Vs\n", &section, |at, v| format!("{} {} {v}", 25.0 * at[0], 10.0 * at[1]));
+    assert_refused(model(shear, ""), "add one of Vs");
     assert_refused(named(text(""), "rho", ""), "[3, 4]");
 }
 

@@ -25,6 +25,10 @@ def hdf5() -> None:
             file["model/loop"], file["link"] = file["model"], h5py.SoftLink("/model/vp")
             file["complex"] = SECTION * 1j
             file.create_dataset("vast", shape=(10**5, 10**5), dtype="f4", chunks=(100, 100))
+    with h5py.File("virtual.h5", "w") as file:
+        file["vp"], layout = SECTION, h5py.VirtualLayout(SECTION.shape, "i8")
+        layout[:] = h5py.VirtualSource(file["vp"])
+        file.create_virtual_dataset("view", layout)
     with h5py.File("scales.h5", "w") as file:
         file["vp"], file["depth"], file["x"] = SECTION.T, 10.0 * np.arange(5), 20.0 * np.arange(6)
         for axis, name in enumerate(("depth", "x")):

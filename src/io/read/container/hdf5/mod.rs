@@ -43,9 +43,15 @@ pub fn list(store: &Store, wanted: Option<&str>, options: &ReadOptions) -> Resul
     let settings = OpenOptions::default().with_chunk_cache_bytes(0).with_filter_registry(filters);
     let settings = settings.with_max_chunk_bytes(u32::MAX as usize);
     let file = Hdf5File::from_storage_with_options(Arc::new(store.clone()), settings).map_err(refusal)?;
-    let mut datasets = datasets(&file).map_err(refusal)?;
-    if let Some(name) = wanted.filter(|&wanted| datasets.iter().all(|(name, _)| name != wanted)) {
-        datasets.extend(file.dataset(name).ok().map(|dataset| (name.into(), Ok(dataset))));
+    let named = wanted.and_then(|name| Some((name, file.dataset(name).ok()?)));
+    let mut datasets = match (datasets(&file), &named) {
+        (Ok(datasets), _) => datasets,
+        // One dataset of a kind that is not read spoils the list, which only dimension scales need.
+        (Err(_), Some((_, dataset))) if dataset.attribute("DIMENSION_LIST").is_err() => Vec::new(),
+        (Err(fault), _) => return Err(refusal(fault)),
+    };
+    if let Some((name, dataset)) = named.filter(|(name, _)| datasets.iter().all(|(listed, _)| listed != name)) {
+        datasets.push((name.into(), Ok(dataset)));
     }
     let opened = datasets.iter().filter_map(|(name, dataset)| Some((name, dataset.as_ref().ok()?)));
     let by_address = HashMap::from_iter(opened.map(|(name, dataset)| (dataset.address(), (name.as_str(), dataset))));
@@ -95,7 +101,7 @@ fn entry(store: &Store, name: &str, dataset: &Dataset, dimensions: Vec<Dimension
         let value = number().map(Attribute::Number).or_else(|| attribute.read_string().ok().map(Attribute::Text))?;
         Some((attribute.name, value))
     };
-    let open = slabs::opener(dataset.clone(), sample.size(), store.packed, options.clone());
+    let open = slabs::opener(dataset.clone(), sample.size(), store.clone(), options.clone());
     Entry {
         dimensions: if stored.is_fortran { Vec::new() } else { dimensions },
         attributes: dataset.attributes().into_iter().filter_map(attribute).collect(),

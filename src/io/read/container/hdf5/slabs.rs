@@ -6,28 +6,39 @@ use std::ops::Range;
 use hdf5_reader::error::Error as Fault;
 use hdf5_reader::{Dataset, Datatype, H5Type, SliceInfo, SliceInfoElem};
 
-use crate::error::Error;
+use crate::error::{Error, refuse};
 use crate::io::read::ReadOptions;
 use crate::io::read::container::entry::{Opener, damaged};
+use crate::io::read::container::store::Store;
 use crate::io::read::layout::make_room;
-use crate::io::read::source::{Source, check_expansion};
+use crate::io::read::source::{BEST_RATIO, Source, check_expansion};
+use crate::memory::readable;
 
 /// The bytes that are worth a request.
 const SLAB: u64 = 4 << 20;
 
-/// `size` is the bytes in a sample, and `packed` those in the file.
-pub fn opener(dataset: Dataset, size: usize, packed: u64, options: ReadOptions) -> Opener {
+/// Samples that were never written take no room in the file. So many bytes of them are believed.
+const UNWRITTEN: u64 = 1 << 28;
+
+/// `size` is the bytes in a sample.
+pub fn opener(dataset: Dataset, size: usize, store: Store, options: ReadOptions) -> Opener {
     Box::new(move |bytes: Range<u64>| {
         let product = |lengths: &[u64]| lengths.iter().fold(size as u64, |bytes, &length| bytes.saturating_mul(length));
         let chunk = Vec::from_iter(dataset.chunks().unwrap_or_default().into_iter().map(u64::from));
         let (row, depth) = (product(&dataset.shape()[1..]), chunk.first().map_or(1, |&depth| depth.max(1)));
         let (rows, step) = (bytes.start / row..bytes.end / row, (SLAB / row).max(1).next_multiple_of(depth));
-        // Chunks that were never written take no room in the file.
-        check_expansion((bytes.end - bytes.start).max(product(&chunk)), packed)?;
+        let length = bytes.end - bytes.start;
+        if length > UNWRITTEN.saturating_add(BEST_RATIO.saturating_mul(store.length)) {
+            refuse!(
+                "the array has {}, far more than this file can hold, so most of it was never written; save it again",
+                readable(length as f64)
+            );
+        }
+        check_expansion(length.max(product(&chunk)), store.packed)?;
         // Each filter makes a copy of the chunk.
         make_room(2 * step.min(rows.end - rows.start) * row + 3 * product(&chunk), &options)?;
         let slabs = Slabs { dataset: dataset.clone(), size, rows, step, slab: Cursor::default() };
-        Ok(Source::member(bytes.end - bytes.start, slabs))
+        Ok(Source::member(length, slabs))
     })
 }
 
