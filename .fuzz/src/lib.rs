@@ -2,36 +2,30 @@
 //! instrument, and what every target asks of them.
 #![allow(dead_code, unused_imports)]
 
-#[path = "../../src/acquisition/mod.rs"]
-mod acquisition;
-#[path = "../../src/error.rs"]
-mod error;
-#[path = "../../src/frequency.rs"]
-mod frequency;
-#[path = "../../src/grid.rs"]
-mod grid;
 #[path = "../../src/io"]
 mod io {
     pub mod nifti;
     pub mod read;
 }
-#[path = "../../src/memory.rs"]
-mod memory;
-#[path = "../../src/model/mod.rs"]
-mod model;
-#[path = "../../src/options.rs"]
-mod options;
-#[path = "../../src/precision.rs"]
-mod precision;
-#[path = "../../src/simd.rs"]
-mod simd;
-#[path = "../../src/text.rs"]
-mod text;
+#[path = "../../src"]
+mod library {
+    pub mod acquisition;
+    pub mod error;
+    pub mod frequency;
+    pub mod grid;
+    pub mod memory;
+    pub mod model;
+    pub mod options;
+    pub mod precision;
+    pub mod simd;
+    pub mod text;
+}
 
 use std::path::{Path, PathBuf};
 
 use error::{Error, Result};
 pub use io::read::*;
+use library::*;
 pub use model::Model;
 
 /// A file that is removed when dropped.
