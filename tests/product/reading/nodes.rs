@@ -89,3 +89,19 @@ fn narrow_models_stay_tables() {
     let table = super::writers::table(&blocks, " ");
     assert_eq!(values(format!("# rows z and x\n{table}"), ""), blocks);
 }
+
+#[test]
+fn one_list_gives_the_program_a_velocity_and_a_density_as_a_stack_and_an_array_do() {
+    let (scratch, section) = (crate::program::Scratch::new(), layers(&[6, 5]));
+    let line = |at: &[f64], v: f32| format!("{},{},{},{v}", 25.0 * at[0], 25.0 * at[1], 4000.0 - v);
+    scratch.write("nodes.csv", list("x,z,rho,vp\n", &section, line));
+    scratch.save("stack.npy", &[2, 6, 5], &Vec::from_iter([1500.0; 30].into_iter().chain(section.iter().copied())));
+    scratch.save("rho.npy", &[6, 5], &Vec::from_iter(section.iter().map(|v| 4000.0 - v)));
+    let field = |model: &str| {
+        let job = "--frequency 10 --source 10,10 --backend cpu --no-pictures --overwrite --output out";
+        scratch.succeed(&format!("solve {model} {job}"));
+        scratch.files("out").remove("wavefield.npy").unwrap()
+    };
+    let stacked = field("stack.npy --index 1 --spacing 25 --density rho.npy");
+    assert!(field("nodes.csv --density nodes.csv") == stacked && field("nodes.csv") != stacked);
+}
