@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::model::Model;
+
 /// The share of a small correction that is left as error once it is added. The finer grid's own error is a seventh of
 /// the correction where the scheme is of third order, and a third where, at contrasts in density, it is of second.
 /// benches/estimate.py fits it to answers from outside the solver.
@@ -41,8 +43,11 @@ pub(crate) struct ErrorEstimate {
 impl ErrorEstimate {
     /// For a correction of relative `size`, in a layer whose greatest `echo` is known. The correction is itself solved
     /// on the coarse grid, so the share of it that is wrong grows with its size.
-    pub fn from_correction(size: f64, echo: f64, is_added: bool) -> Self {
-        let (left, layer) = (size * (REMAINDER + size).min(1.0), ECHO * echo);
+    pub fn from_correction(model: &Model, size: f64, echo: f64, is_added: bool) -> Self {
+        // Where a contrast in density lies aslant the grid, the scheme is of first order in its square.
+        let [least, greatest] = model.density_range.map(f64::from);
+        let slanting = ((greatest - least) / (greatest + least)).powi(2);
+        let (left, layer) = (size * (REMAINDER + slanting + size).min(1.5), ECHO * echo);
         match is_added {
             true => ErrorEstimate { grid: left, layer, kind: Estimate::Corrected },
             false => ErrorEstimate { grid: size.hypot(left), layer, kind: Estimate::TwoGrid },

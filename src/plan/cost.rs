@@ -10,7 +10,7 @@ use crate::options::{Backend, Method, Scheme};
 use crate::solver::Factors;
 
 /// Seconds a node on one core: for a step, for a multigrid cycle, and for each level of a substitution.
-const STEP: f64 = 1e-9;
+const STEP: f64 = 2e-9;
 const CYCLE: f64 = 1e-7;
 const SUBSTITUTION: f64 = 5e-9;
 
@@ -25,7 +25,7 @@ pub(crate) fn nodes(shape: Shape) -> f64 {
 pub(crate) fn seconds(problem: &Problem, design: &Design) -> f64 {
     let (nodes, solves) = (nodes(design.shape(problem)), 2.0 * problem.shots as f64);
     // Waves linger longer in 2D, where they spread less.
-    let way = problem.model.diagonal() / design.spacing() * (4 - problem.model.dimension()) as f64;
+    let way = problem.model.diagonal() / design.spacing() * [3.0, 1.0][problem.model.dimension() - 2];
     let cores = rayon::current_num_threads() as f64;
     let gpu = problem.resources.gpu.as_ref().map(|gpu| gpu.1).filter(|_| design.backend == Backend::Gpu);
     let each = match (design.method, design.route, gpu) {

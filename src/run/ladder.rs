@@ -10,6 +10,7 @@ use crate::accuracy::{self, ErrorEstimate, Verdict, at_rung, judge};
 use crate::acquisition::Geometry;
 use crate::backend::GpuCounts;
 use crate::error::Result;
+use crate::model::Model;
 use crate::modelling::{Check, Propagator, Record, Request};
 use crate::options::{Method, Scheme};
 use crate::plan::{self, Design, Problem, Route};
@@ -93,13 +94,15 @@ impl Ladder<'_> {
             let (members, adds) = (propagator.members, check == Check::Correct);
             while !samples.is_empty() {
                 let batch = samples.drain(..members.min(samples.len()));
-                let batch = batch.map(|(shot, record)| judged(&base, shot, record, adds, unchecked)).collect();
+                let batch = batch
+                    .map(|(shot, record)| judged(self.problem.model, &base, shot, record, adds, unchecked))
+                    .collect();
                 consumer.take(&mut propagator, batch)?;
             }
             for shots in shots.chunks(members) {
                 let mut batch = Vec::new();
                 for (shot, record) in self.model(&mut propagator, shots, check)? {
-                    let result = judged(&propagator.design, shot, record, adds, unchecked);
+                    let result = judged(self.problem.model, &propagator.design, shot, record, adds, unchecked);
                     match result
                         .estimate
                         .filter(|_| unchecked.is_none())
@@ -150,8 +153,9 @@ impl Ladder<'_> {
             let mut next = None;
             for shots in chosen.chunks(propagator.members) {
                 samples.append(&mut self.model(&mut propagator, shots, check)?);
-                let estimates =
-                    samples.iter().filter_map(|sample| estimate(&design, &sample.1, check == Check::Correct));
+                let estimates = samples
+                    .iter()
+                    .filter_map(|sample| estimate(problem.model, &design, &sample.1, check == Check::Correct));
                 let worst = estimates.max_by(|a, b| a.grid.total_cmp(&b.grid));
                 next = match (self.rescue(&design, &samples), worst.map(|worst| judge(problem, &first, rung, &worst))) {
                     (Some(rescue), _) => Some((rescue, 0)),
@@ -160,7 +164,8 @@ impl Ladder<'_> {
                 };
                 break;
             }
-            let plain: Vec<_> = samples.iter().filter_map(|sample| estimate(&design, &sample.1, false)).collect();
+            let plain: Vec<_> =
+                samples.iter().filter_map(|sample| estimate(problem.model, &design, &sample.1, false)).collect();
             let mut unchecked = (plain.len() == samples.len()).then(|| accuracy::unchecked_error(&plain));
             if check == Check::Correct {
                 let is_sampled = self.shots.len() > chosen.len() && problem.sampling.is_none();
@@ -190,17 +195,24 @@ impl Ladder<'_> {
 }
 
 /// The error of a checked `record`, with its correction added or not.
-fn estimate(design: &Design, record: &Record, is_added: bool) -> Option<ErrorEstimate> {
+fn estimate(model: &Model, design: &Design, record: &Record, is_added: bool) -> Option<ErrorEstimate> {
     let (Route::Wave(wave), Some(correction), true) =
         (design.route, &record.correction, record.convergence.converged())
     else {
         return None;
     };
-    Some(ErrorEstimate::from_correction(correction.size, wave.layer.echo, is_added))
+    Some(ErrorEstimate::from_correction(model, correction.size, wave.layer.echo, is_added))
 }
 
-fn judged(design: &Design, shot: usize, mut record: Record, adds: bool, unchecked: Option<ErrorEstimate>) -> Judged {
-    let estimate = estimate(design, &record, adds).or(unchecked.filter(|_| record.convergence.converged()));
+fn judged(
+    model: &Model,
+    design: &Design,
+    shot: usize,
+    mut record: Record,
+    adds: bool,
+    unchecked: Option<ErrorEstimate>,
+) -> Judged {
+    let estimate = estimate(model, design, &record, adds).or(unchecked.filter(|_| record.convergence.converged()));
     if let Some(correction) = record.correction.take().filter(|_| adds) {
         record.values = correction.values;
     }

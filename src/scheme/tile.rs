@@ -141,7 +141,7 @@ impl Tile {
         for (part, (sweep, out)) in sweeps.iter_mut().zip(out).enumerate() {
             let (own, other, sign) = (parts[part], parts[1 - part], [1.0, -1.0][part]);
             // Nothing is stretched, so the sweep is real.
-            sweep.apply(boxes, run, [own, own], out);
+            sweep.apply(boxes, run, [boxes.split(own); 2], out);
             vectorized!(|_simd| {
                 let masses = boxes.mass[nodes.clone()].iter().zip(own);
                 out.iter_mut().zip(masses).for_each(|(out, (mass, own))| *out = -(*out + mass * own));

@@ -53,8 +53,6 @@ pub(crate) trait Vectors: Copy {
     fn plus(self, sum: Lanes, a: Lanes, b: Lanes) -> Lanes;
     /// sum − a b.
     fn minus(self, sum: Lanes, a: Lanes, b: Lanes) -> Lanes;
-    /// The last lane of `before`, then all but the last of `a`.
-    fn shifted(self, before: Lanes, a: Lanes) -> Lanes;
     /// Zero where the magnitude is below `least`.
     fn flush(self, a: Lanes, least: f32) -> Lanes;
 
@@ -115,11 +113,6 @@ impl Vectors for Portable {
     }
 
     #[inline(always)]
-    fn shifted(self, before: Lanes, a: Lanes) -> Lanes {
-        std::array::from_fn(|lane| if lane == 0 { before[LANES - 1] } else { a[lane - 1] })
-    }
-
-    #[inline(always)]
     fn mul(self, a: Lanes, b: Lanes) -> Lanes {
         std::array::from_fn(|lane| a[lane] * b[lane])
     }
@@ -169,12 +162,6 @@ mod avx2 {
         #[inline(always)]
         fn sub(self, a: Lanes, b: Lanes) -> Lanes {
             cast(self.avx._mm256_sub_ps(cast(a), cast(b)))
-        }
-
-        #[inline(always)]
-        fn shifted(self, before: Lanes, a: Lanes) -> Lanes {
-            let halves = self.avx._mm256_permute2f128_ps::<0x21>(cast(before), cast(a));
-            cast(self.avx2._mm256_alignr_epi8::<12>(cast(a), cast(halves)))
         }
 
         #[inline(always)]

@@ -16,8 +16,6 @@ pub(crate) trait Arithmetic: Copy {
     fn plus(self, sum: [Self::Real; LANES], a: [Self::Real; LANES], b: [Self::Real; LANES]) -> [Self::Real; LANES];
     /// sum − a b.
     fn minus(self, sum: [Self::Real; LANES], a: [Self::Real; LANES], b: [Self::Real; LANES]) -> [Self::Real; LANES];
-    /// The last lane of `before`, then all but the last of `a`.
-    fn shifted(self, before: [Self::Real; LANES], a: [Self::Real; LANES]) -> [Self::Real; LANES];
 }
 
 #[derive(Clone, Copy)]
@@ -54,11 +52,6 @@ impl<V: Vectors> Arithmetic for Single<V> {
     #[inline(always)]
     fn minus(self, sum: Lanes, a: Lanes, b: Lanes) -> Lanes {
         self.0.minus(sum, a, b)
-    }
-
-    #[inline(always)]
-    fn shifted(self, before: Lanes, a: Lanes) -> Lanes {
-        self.0.shifted(before, a)
     }
 }
 
@@ -107,10 +100,5 @@ impl Arithmetic for Double {
     #[inline(always)]
     fn minus(self, sum: Wide, a: Wide, b: Wide) -> Wide {
         self.sub(sum, self.mul(a, b))
-    }
-
-    #[inline(always)]
-    fn shifted(self, before: Wide, a: Wide) -> Wide {
-        [before[7], a[0], a[1], a[2], a[3], a[4], a[5], a[6]]
     }
 }

@@ -22,7 +22,7 @@ pub(crate) const STEPS_PER_CYCLE: usize = 20;
 const SAFETY: f32 = 0.95;
 
 /// The radians over which the drive is turned on.
-const RAMP: f64 = 16.0;
+static RAMP: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| crate::knob("RAMP", 16.0));
 
 /// The mean takes every third state. What that aliases onto the drive's frequency, the ramp has not excited.
 const EVERY: usize = 3;
@@ -46,13 +46,18 @@ impl Pace {
     /// The fastest pace in a medium with these samples of kh, for a Laplacian whose largest eigenvalue is `stiffness`.
     pub fn fastest(phases: &[f64], stiffness: f64) -> Self {
         let waves: Vec<_> = phases.iter().map(|kh| (2.0 - 2.0 * kh.min(2.5).cos(), kh.min(2.5).sin())).collect();
+        let power = crate::knob("POWER", 1.0);
         let pace = |phase: f64| {
             let (sine, cosine) = phase.sin_cos();
             let slowness = |&(s, slope): &(f64, f64)| {
                 sine / slope * ((stiffness - s) / (2.0 + 2.0 * cosine)).max(s / (2.0 - 2.0 * cosine))
                     / f64::from(SAFETY)
             };
-            Pace { phase, slowness: waves.iter().map(slowness).sum::<f64>() / waves.len() as f64 }
+            Pace {
+                phase,
+                slowness: (waves.iter().map(|wave| slowness(wave).powf(power)).sum::<f64>() / waves.len() as f64)
+                    .powf(power.recip()),
+            }
         };
         let paces = (0..32).map(|step| pace(crate::knob("THETA", 1.2) / 1.12_f64.powi(step)));
         paces.min_by(|a, b| a.slowness.total_cmp(&b.slowness)).expect("there are paces")
@@ -60,11 +65,11 @@ impl Pace {
 
     /// The step by which the drive's wave has gone this many nodes.
     pub fn arrival(&self, nodes: f64) -> f64 {
-        0.5 * RAMP / self.phase + self.slowness * nodes
+        0.5 * *RAMP / self.phase + self.slowness * nodes
     }
 
     fn drive(&self, step: usize) -> Complex32 {
-        let share = (step as f64 * self.phase / RAMP).min(1.0);
+        let share = (step as f64 * self.phase / *RAMP).min(1.0);
         narrow(Complex64::from_polar(share - (TAU * share).sin() / TAU, self.phase * step as f64))
     }
 

@@ -61,7 +61,7 @@ impl Boxes {
             let (nodes, [re, im, negated]) = (&run.nodes, window.of(x, run.nodes.start..run.nodes.end + self.reach()));
             // The imaginary part of a product is the real part of the product with −ix.
             for ((sweep, part), field) in sweeps.iter_mut().zip(&mut parts).zip([[re, im], [im, negated]]) {
-                sweep.apply(self, &run, field, part);
+                sweep.apply(self, &run, field.map(|part| self.split(part)), part);
             }
             if nodes.start < wanted {
                 continue;

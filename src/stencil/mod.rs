@@ -4,6 +4,7 @@ mod boxes;
 mod boxes_residual;
 mod correlation;
 mod galerkin;
+mod level;
 mod operator;
 mod packed;
 mod plane;

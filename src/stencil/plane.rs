@@ -21,14 +21,23 @@ pub(crate) struct Plane<T> {
 
 impl<T: Pod> Plane<T> {
     pub fn zeros(shape: Shape) -> Self {
+        Plane::guarded(shape.nodes(), shape.distance([2, 2, 2]) as usize)
+    }
+
+    /// Zeros that are aligned like a grid's, and are only read a little past their ends.
+    pub fn line(length: usize) -> Self {
+        Plane::guarded(length, 0)
+    }
+
+    fn guarded(nodes: usize, reach: usize) -> Self {
         // Planes that began at the same offset in a page would compete for the same cache sets.
         static STAGGER: AtomicUsize = AtomicUsize::new(0);
         const LINE: usize = 16;
-        let guard = shape.distance([2, 2, 2]) as usize + 4 * LINE;
+        let guard = reach + 4 * LINE;
         let stagger = STAGGER.fetch_add(5, Ordering::Relaxed) % 64 * LINE;
-        let padded: Vec<T> = memory::zeros(shape.nodes() + 2 * guard + stagger + LINE);
+        let padded: Vec<T> = memory::zeros(nodes + 2 * guard + stagger + LINE);
         let aligning = padded[guard..].as_ptr().align_offset(LINE * size_of::<T>()).min(LINE);
-        Plane { padded, start: guard + aligning + stagger, nodes: shape.nodes() }
+        Plane { padded, start: guard + aligning + stagger, nodes }
     }
 
     pub fn of(shape: Shape, values: &[T]) -> Self {

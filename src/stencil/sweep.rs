@@ -3,35 +3,29 @@
 //! Each node forms the fluxes through the boxes that start at it, and takes their differences from those of the nodes
 //! before it, which the sweep carries along. So it reads only nodes ahead, and a field may be overwritten behind it.
 
+use std::array::from_fn;
 use std::ops::Range;
 
+use bytemuck::Pod;
 use num_complex::Complex32;
 
 use super::boxes::{Boxes, Stretch};
+use super::level::{Factors, Level, Pair};
 use super::plane::Plane;
 use crate::simd::{Arithmetic, Double, LANES, Lanes, Single, vectorized};
 
-/// The nodes of a run, which stay in the first cache for what follows the sweep.
-const RUN: usize = 768;
+/// The least nodes and lines of a run. It stays in the first cache, and each column's start costs little.
+const RUN: [usize; 2] = [1024, 12];
 
-/// Real and imaginary parts.
-type Pair<T> = [[T; LANES]; 2];
-
-/// What a sweep keeps for eight depths.
-#[derive(Clone, Copy)]
-#[repr(C, align(64))]
-struct Column<T> {
-    /// The last line's fluxes towards this one: of the field and of its z difference, along the line's axis and across.
-    fluxes: [[Pair<T>; 2]; 2],
-    inverse_volume: [Lanes; 2],
-    conductance: [Lanes; 2],
+/// What a sweep knows of eight depths.
+struct Column {
+    /// What multiplies the flux from above, and that to below: real and imaginary parts.
+    factors: [[Lanes; 2]; 2],
     is_stretched: bool,
 }
 
-/// The last slice's fluxes towards this one, of the field and of its z difference.
-#[derive(Clone, Copy)]
-#[repr(C, align(64))]
-struct Crossing<T>([[T; LANES]; 2]);
+/// For values and slopes, and for each part, a line's two fluxes towards the next.
+type Carried<T> = [[[[T; LANES]; 2]; 2]; 2];
 
 /// Whole lines that follow each other and are stretched alike.
 #[derive(Clone, Debug)]
@@ -53,28 +47,47 @@ impl Boxes {
         self.shape.dimension() - 2
     }
 
-    /// The runs of the slices `along_x`, in order, but for the last line along each axis, which starts no box.
+    /// How many slices start boxes, and how many lines in each. A 2D grid is one slice, whose lines follow along x.
+    pub fn slices_and_lines(&self) -> [usize; 2] {
+        let [nx, ny, _] = self.shape.0;
+        if ny > 1 { [nx - 1, ny - 1] } else { [1, nx - 1] }
+    }
+
+    /// The runs of these `lines` of a `slice`, in order.
+    pub fn runs_in(&self, slice: usize, mut lines: Range<usize>) -> impl Iterator<Item = Run> {
+        let ([_, ny, nz], along) = (self.shape.0, &self.stretches[self.line_axis()]);
+        let (on_x, most) = (ny > 1 && is_stretched(&self.stretches[0], slice), self.longest_run() / nz);
+        std::iter::from_fn(move || {
+            let (first, stretched) = (lines.start, is_stretched(along, lines.clone().next()?));
+            lines.start += lines.clone().take(most).take_while(|&line| is_stretched(along, line) == stretched).count();
+            Some(Run { nodes: (slice * ny + first) * nz..(slice * ny + lines.start) * nz, stretched: [on_x, stretched] })
+        })
+    }
+
+    /// The runs of the nodes `along_x`, in order.
     pub fn runs(&self, along_x: Range<usize>) -> Vec<Run> {
-        let ([nx, ny, nz], mut runs) = (self.shape.0, Vec::<Run>::new());
-        for x in along_x.start..along_x.end.min(nx - 1) {
-            for y in 0..(ny - 1).max(1) {
-                let on_x = is_stretched(&self.stretches[0], x);
-                let stretched = if ny == 1 { [false, on_x] } else { [on_x, is_stretched(&self.stretches[1], y)] };
-                let first = self.shape.index([x, y, 0]);
-                match runs.last_mut() {
-                    Some(run) if (run.nodes.end, run.stretched) == (first, stretched) && run.nodes.len() < RUN => {
-                        run.nodes.end += nz;
-                    }
-                    _ => runs.push(Run { nodes: first..first + nz, stretched }),
-                }
-            }
+        let along_x = along_x.start..along_x.end.min(self.shape.0[0] - 1);
+        match self.shape.0[1] {
+            1 => self.runs_in(0, along_x).collect(),
+            ny => along_x.flat_map(|x| self.runs_in(x, 0..ny - 1)).collect(),
         }
-        runs
+    }
+
+    /// The nodes that a sweep reads for `run`: in its slice, and in the next.
+    pub fn read_by(&self, run: &Run) -> [Range<usize>; 2] {
+        let ([_, ny, nz], Range { start, end }) = (self.shape.0, run.nodes.clone());
+        let slice = if ny > 1 { ny * nz } else { 0 };
+        [start..end + nz + 1, start + slice..end + slice + nz + 1]
+    }
+
+    /// Those parts of `values`, which start at the run's first node.
+    pub fn split<'a, T>(&self, values: &'a [T]) -> [&'a [T]; 2] {
+        [values, &values[if self.shape.0[1] > 1 { self.shape.strides()[0] } else { 0 }..]]
     }
 
     /// The most nodes in a run.
     pub fn longest_run(&self) -> usize {
-        RUN + self.shape.0[2]
+        RUN[0].div_ceil(self.shape.0[2]).max(RUN[1]) * self.shape.0[2]
     }
 
     /// How many values past a run's last a sweep reads.
@@ -85,239 +98,222 @@ impl Boxes {
 
 /// The state of one pass. Its results are right from its second slice on.
 pub(crate) struct Sweep<T> {
-    columns: Vec<Column<T>>,
-    /// Real and imaginary parts, apart so that a real region never touches the second.
-    crossings: [Vec<Crossing<T>>; 2],
+    columns: Vec<Column>,
+    /// For each column, and for each slice if it is left and taken up again.
+    carried: Plane<T>,
+    /// Along x, and from line to line.
+    factors: [Vec<Factors>; 2],
+    /// For values and slopes, the parts of the last slice's fluxes towards this one.
+    crossed: [[Plane<T>; 2]; 2],
+    /// The parts of a run's fluxes along z, before their conductances.
+    downward: [Plane<T>; 2],
 }
 
-/// The complex factors across a line: one over its volume, and the conductance to the next.
-#[derive(Clone, Copy)]
-struct Factors<T>(Pair<T>, Pair<T>);
-
-impl<T: Copy + Default> Sweep<T> {
+impl<T: Pod> Sweep<T> {
+    /// A sweep that takes each slice whole.
     pub fn new(boxes: &Boxes) -> Self {
-        let ([_, ny, nz], along_z, zero) = (boxes.shape.0, &boxes.stretches[2], [[T::default(); LANES]; 2]);
-        let column = |first: usize| {
-            let parts = |value: &dyn Fn(usize) -> Complex32| {
-                [std::array::from_fn(|lane| value(first + lane).re), std::array::from_fn(|lane| value(first + lane).im)]
-            };
-            Column {
-                fluxes: [[zero; 2]; 2],
-                inverse_volume: parts(&|z| along_z.volumes[z].inv()),
-                conductance: parts(&|z| along_z.conductances[z]),
-                is_stretched: (first..first + LANES).any(|z| is_stretched(along_z, z)),
-            }
-        };
-        let crossings = || vec![Crossing(zero); if ny > 1 { ny * nz / LANES } else { RUN / LANES + nz / LANES }];
-        Sweep { columns: (0..nz).step_by(LANES).map(column).collect(), crossings: [crossings(), crossings()] }
+        Sweep::with_room(boxes, 1)
     }
 
-    /// `SOLID` is for 3D; `X` and `Y` say whether slices and lines are stretched.
+    /// One that may take some lines through all slices before it takes the next.
+    pub fn in_strips(boxes: &Boxes) -> Self {
+        Sweep::with_room(boxes, boxes.slices_and_lines()[0])
+    }
+
+    fn with_room(boxes: &Boxes, slices: usize) -> Self {
+        let ([_, ny, nz], along_z) = (boxes.shape.0, &boxes.stretches[2]);
+        let column = |first: usize| {
+            let factor = |back: usize, z: usize| {
+                z.checked_sub(back).map_or(Complex32::ZERO, |edge| along_z.conductances[edge] / along_z.volumes[z])
+            };
+            let parts = |back: usize| {
+                [from_fn(|lane| factor(back, first + lane).re), from_fn(|lane| factor(back, first + lane).im)]
+            };
+            let is_stretched = (first..first + LANES).any(|z| is_stretched(along_z, z));
+            Column { factors: [parts(1), parts(0)], is_stretched }
+        };
+        let factors = [0, boxes.line_axis()].map(|axis| {
+            let Stretch { volumes, conductances } = &boxes.stretches[axis];
+            volumes.iter().zip(conductances).map(|(volume, &conductance)| [volume.inv(), conductance]).collect()
+        });
+        let parts = |length: usize| [(); 2].map(|()| Plane::line(length));
+        let crossed = [(); 2].map(|()| parts(if ny > 1 { ny * nz } else { boxes.longest_run() }));
+        Sweep {
+            carried: Plane::line(slices * nz / LANES * size_of::<Carried<T>>() / size_of::<T>()),
+            columns: (0..nz).step_by(LANES).map(column).collect(),
+            factors,
+            crossed,
+            downward: parts(boxes.longest_run()),
+        }
+    }
+
+    /// Forgets all fluxes, so that a pass may leave out runs on which the field is zero.
+    pub fn clear(&mut self) {
+        self.carried.fill(T::zeroed());
+        self.crossed.iter_mut().flatten().for_each(|plane| plane.fill(T::zeroed()));
+    }
+
+    /// `SOLID` is for 3D, and `EDGES` for coefficients on the edges. `X` and `Y` say whether slices and lines are stretched.
     #[inline(always)]
-    fn lines<A: Arithmetic<Real = T>, const SOLID: bool, const X: bool, const Y: bool>(
+    fn lines<A: Arithmetic<Real = T>, const SOLID: bool, const EDGES: bool, const X: bool, const Y: bool>(
         &mut self,
         simd: A,
         boxes: &Boxes,
         run: &Run,
-        [u, v]: [&[T]; 2],
+        [u, v]: [[&[T]; 2]; 2],
         out: &mut [T],
     ) {
         let ([_, ny, nz], first, count) = (boxes.shape.0, run.nodes.start, run.nodes.len() / LANES);
-        let (line_axis, slice) = (boxes.line_axis(), if SOLID { ny * nz } else { 0 });
-        let (u, v) = (corners(u, nz, slice, count), corners(v, nz, slice, count));
-        let coefficients = |plane, back: isize| registers(plane, first as isize - back, count);
-        let own = coefficients(&boxes.faces, 0);
-        let [behind_x, behind_y, behind_z] = [
-            coefficients(&boxes.faces, boxes.behind(0)),
-            coefficients(&boxes.faces, boxes.behind(1)),
-            coefficients(&boxes.faces, boxes.behind(2)),
-        ];
-        let cells = if SOLID { coefficients(&boxes.cells, 0) } else { own };
-        let has_edges = boxes.edges.is_some();
-        let edges = |axis: usize| boxes.edges.as_ref().map_or(own, |edges| coefficients(&edges[axis], 0));
-        let (edges_x, edges_y, edges_z) = (edges(0), edges(line_axis), edges(2));
-        let [crossed_re, crossed_im] = &mut self.crossings;
-        let in_slice = if SOLID { first % slice / LANES } else { 0 };
-        let (crossed_re, crossed_im) = (&mut crossed_re[in_slice..][..count], &mut crossed_im[in_slice..][..count]);
-        let out = &mut out.as_chunks_mut::<LANES>().0[..count];
-
-        let start = boxes.shape.node(first);
-        let across_x = factors(simd, &boxes.stretches[0], start[0]);
-        let (zero, columns) = ([[T::default(); LANES]; 2], &mut self.columns[..]);
-        let (mut line, mut depth, mut above) = (start[line_axis], 0, zero);
-        let mut across_y = factors(simd, &boxes.stretches[line_axis], line);
-        for i in 0..count {
-            if depth == columns.len() {
-                (line, depth, above) = (line + 1, 0, zero);
-                if Y {
-                    across_y = factors(simd, &boxes.stretches[line_axis], line);
-                }
+        let (start, slice) = (boxes.shape.node(first), if SOLID { ny * nz } else { 0 });
+        let from = |plane, back: isize| registers(plane, first as isize - back, count);
+        let own = from(&boxes.faces, 0);
+        let edges = |axis: usize| boxes.edges.as_ref().map_or(own, |edges| from(&edges[axis], 0));
+        let level = Level::<A> {
+            columns: self.columns.len(),
+            field: [corners(u, nz, count), corners(v, nz, count)],
+            faces: [
+                own,
+                from(&boxes.faces, boxes.behind(0)),
+                from(&boxes.faces, boxes.behind(1)),
+                from(&boxes.faces, 1),
+            ],
+            cells: if SOLID { from(&boxes.cells, 0) } else { own },
+            edges: [edges(0), edges(boxes.line_axis()), edges(2)],
+            across_slices: self.factors[0][start[0]],
+            across_lines: &self.factors[1][start[boxes.line_axis()]..],
+        };
+        let carried: &mut [Carried<T>] = self.carried.as_chunks_mut().0.as_chunks_mut().0.as_chunks_mut().0.as_chunks_mut().0;
+        let own = if carried.len() > level.columns { start[0] * level.columns } else { 0 };
+        let carried = &mut carried[own..];
+        let in_slice = if SOLID { first % slice } else { 0 };
+        let [[values_re, values_im], [slopes_re, slopes_im]] = &mut self.crossed;
+        let (slopes_re, slopes_im) =
+            (registers_mut(&mut slopes_re[in_slice..], count), registers_mut(&mut slopes_im[in_slice..], count));
+        let [re, im] = &mut self.downward;
+        let (re, im) = (registers_mut(re, count), registers_mut(im, count));
+        for (index, (Column { is_stretched, .. }, [_, carried])) in self.columns.iter().zip(&mut *carried).enumerate() {
+            level.sweep::<true, SOLID, EDGES, X, Y>(
+                simd,
+                [index, 0],
+                carried,
+                [slopes_re, slopes_im],
+                #[inline(always)]
+                |i, flux: Pair<A>| {
+                    re[i] = flux[0];
+                    if X || Y {
+                        im[i] = flux[1];
+                    }
+                },
+            );
+            if *is_stretched && !(X || Y) {
+                level.sweep::<true, SOLID, EDGES, X, Y>(
+                    simd,
+                    [index, 1],
+                    carried,
+                    [slopes_im, slopes_re],
+                    #[inline(always)]
+                    |i, flux: Pair<A>| im[i] = flux[0],
+                );
             }
-            let column = &mut columns[depth];
-            depth += 1;
-            let cell = simd.widen(own[i]);
-            let [edge_x, edge_y, edge_z] = match has_edges {
-                true => [simd.widen(edges_x[i]), simd.widen(edges_y[i]), simd.widen(edges_z[i])],
-                false => [simd.widen([1.0; LANES]); 3],
-            };
-            let beside_y = simd.add(cell, simd.widen(behind_y[i]));
-            let beside_x = if SOLID { simd.add(cell, simd.widen(behind_x[i])) } else { beside_y };
-            let values = [[u[0][i], v[0][i]], [u[2][i], v[2][i]], [u[4][i], v[4][i]], [u[6][i], v[6][i]]];
-            let slopes = [
-                difference(simd, [u[1][i], v[1][i]], values[0]),
-                difference(simd, [u[3][i], v[3][i]], values[1]),
-                difference(simd, [u[5][i], v[5][i]], values[2]),
-                difference(simd, [u[7][i], v[7][i]], values[3]),
-            ];
-            let level = Level::<A, SOLID, X, Y> { simd, across_x, across_y };
-            let ([of_values, of_slopes], re, im) = (&mut column.fluxes, &mut crossed_re[i].0, &mut crossed_im[i].0);
-            let weights = [edge_y, edge_x, simd.add(cell, simd.widen(behind_z[i]))];
-            let [flat, _] = level.divergence(X || Y, zero, values, weights, of_values, [&mut re[0], &mut im[0]]);
+        }
 
-            let (weights, crossed) = ([beside_x, beside_y, simd.widen(cells[i])], [&mut re[1], &mut im[1]]);
-            let (along_z, inverse) = (scaled(simd, edge_z, slopes[0]), simd.widen(column.inverse_volume[0]));
-
-            out[i] = if column.is_stretched {
-                let flux = level.divergence(true, along_z, slopes, weights, of_slopes, crossed);
-                let flux = product(simd, [simd.widen(column.conductance[0]), simd.widen(column.conductance[1])], flux);
-                let entering = [simd.shifted(above[0], flux[0]), simd.shifted(above[1], flux[1])];
-                above = flux;
-                let [re, im] = difference(simd, entering, flux);
-                simd.minus(simd.plus(flat, inverse, re), simd.widen(column.inverse_volume[1]), im)
-            } else {
-                let [flux, _] = level.divergence(X || Y, along_z, slopes, weights, of_slopes, crossed);
-                let entering = simd.shifted(std::mem::replace(&mut above[0], flux), flux);
-                simd.plus(flat, inverse, simd.sub(entering, flux))
-            };
+        let (values_re, values_im) =
+            (registers_mut(&mut values_re[in_slice..], count), registers_mut(&mut values_im[in_slice..], count));
+        let ([re, im], out) = (&self.downward, registers_mut(out, count));
+        let (above, below) =
+            ([registers(re, -1, count), registers(im, -1, count)], [registers(re, 0, count), registers(im, 0, count)]);
+        for (index, (Column { factors, is_stretched }, [carried, _])) in self.columns.iter().zip(carried).enumerate() {
+            let (entering, leaving) = (simd.widen(factors[0][0]), simd.widen(factors[1][0]));
+            level.sweep::<false, SOLID, EDGES, X, Y>(
+                simd,
+                [index, 0],
+                carried,
+                [values_re, values_im],
+                #[inline(always)]
+                |i, sum: Pair<A>| out[i] = simd.minus(simd.plus(sum[0], entering, above[0][i]), leaving, below[0][i]),
+            );
+            let (entering, leaving) = (simd.widen(factors[0][1]), simd.widen(factors[1][1]));
+            let mut i = if *is_stretched { index } else { count };
+            while i < count {
+                out[i] = simd.plus(simd.minus(out[i], entering, above[1][i]), leaving, below[1][i]);
+                i += level.columns;
+            }
         }
     }
 }
 
+/// Calls the kernel whose last constants are the `run`'s stretches.
+macro_rules! by_stretches {
+    ($run:expr, $kernel:ident, $solid:literal, $edges:literal) => {
+        match $run.stretched {
+            [true, false] if $solid => Self::$kernel::<$solid, $edges, $solid, false>,
+            [true, true] if $solid => Self::$kernel::<$solid, $edges, $solid, true>,
+            [_, true] => Self::$kernel::<$solid, $edges, false, true>,
+            [_, false] => Self::$kernel::<$solid, $edges, false, false>,
+        }
+    };
+}
+
 impl Sweep<f32> {
-    /// Writes the real part of Ã (u + iv), but for the nodes' own term, on the next `run`. `field` is u and v from the
-    /// run's first node. What it gives on the grid's faces means nothing, but on a mirrored top.
-    pub fn apply(&mut self, boxes: &Boxes, run: &Run, field: [&[f32]; 2], out: &mut [f32]) {
-        let kernel = match (boxes.shape.0[1] > 1, run.stretched) {
-            (false, [_, false]) => Self::single::<false, false, false>,
-            (false, [_, true]) => Self::single::<false, false, true>,
-            (true, [false, false]) => Self::single::<true, false, false>,
-            (true, [false, true]) => Self::single::<true, false, true>,
-            (true, [true, false]) => Self::single::<true, true, false>,
-            (true, [true, true]) => Self::single::<true, true, true>,
+    /// Writes the real part of Ã (u + iv), but for the nodes' own term, on the next `run`. `field` is u and v on the
+    /// nodes that it [reads](Boxes::read_by). What it gives on the grid's faces means nothing, but on a mirrored top.
+    pub fn apply(&mut self, boxes: &Boxes, run: &Run, field: [[&[f32]; 2]; 2], out: &mut [f32]) {
+        let kernel = match (boxes.shape.0[1] > 1, boxes.edges.is_some()) {
+            (false, false) => by_stretches!(run, single, false, false),
+            (false, true) => by_stretches!(run, single, false, true),
+            (true, false) => by_stretches!(run, single, true, false),
+            (true, true) => by_stretches!(run, single, true, true),
         };
         kernel(self, boxes, run, field, out);
     }
 
-    fn single<const SOLID: bool, const X: bool, const Y: bool>(
+    fn single<const SOLID: bool, const EDGES: bool, const X: bool, const Y: bool>(
         &mut self,
         boxes: &Boxes,
         run: &Run,
-        field: [&[f32]; 2],
+        field: [[&[f32]; 2]; 2],
         out: &mut [f32],
     ) {
-        vectorized!(|simd| self.lines::<_, SOLID, X, Y>(Single(simd), boxes, run, field, out));
+        vectorized!(|simd| self.lines::<_, SOLID, EDGES, X, Y>(Single(simd), boxes, run, field, out));
     }
 }
 
 impl Sweep<f64> {
     /// The same in double precision. It runs seldom, so the most general kernels serve for all.
-    pub fn apply(&mut self, boxes: &Boxes, run: &Run, field: [&[f64]; 2], out: &mut [f64]) {
-        if boxes.shape.0[1] > 1 {
-            vectorized!(|_simd| self.lines::<_, true, true, true>(Double, boxes, run, field, out));
-        } else {
-            vectorized!(|_simd| self.lines::<_, false, false, true>(Double, boxes, run, field, out));
-        }
+    pub fn apply(&mut self, boxes: &Boxes, run: &Run, field: [[&[f64]; 2]; 2], out: &mut [f64]) {
+        let kernel = match (boxes.shape.0[1] > 1, boxes.edges.is_some()) {
+            (false, false) => Self::double::<false, false>,
+            (false, true) => Self::double::<false, true>,
+            (true, false) => Self::double::<true, false>,
+            (true, true) => Self::double::<true, true>,
+        };
+        kernel(self, boxes, run, field, out);
     }
-}
 
-/// The operator within a level of constant z.
-#[derive(Clone, Copy)]
-struct Level<A: Arithmetic, const SOLID: bool, const X: bool, const Y: bool> {
-    simd: A,
-    across_x: Factors<A::Real>,
-    across_y: Factors<A::Real>,
-}
-
-impl<A: Arithmetic, const SOLID: bool, const X: bool, const Y: bool> Level<A, SOLID, X, Y> {
-    /// `sum` plus the divergence of the fluxes of `corners`, which are a node, its neighbour on the next line, and both
-    /// in the next slice. `weights` are for the differences between lines, slices and both. Imaginary parts are only
-    /// carried on if `complex`.
-    #[inline(always)]
-    fn divergence(
-        self,
-        complex: bool,
-        sum: Pair<A::Real>,
-        corners: [Pair<A::Real>; 4],
-        weights: [[A::Real; LANES]; 3],
-        carried: &mut [Pair<A::Real>; 2],
-        crossed: [&mut [A::Real; LANES]; 2],
-    ) -> Pair<A::Real> {
-        let (simd, [[re, im], [mixed_re, mixed_im]]) = (self.simd, carried);
-        let along_y = difference(simd, corners[1], corners[0]);
-        let sum = exchange::<A, Y>(simd, complex, self.across_y, sum, scaled(simd, weights[0], along_y), [re, im]);
-        if !SOLID {
-            return sum;
-        }
-        let along_x = scaled(simd, weights[1], difference(simd, corners[2], corners[0]));
-        let mixed = scaled(simd, weights[2], difference(simd, difference(simd, corners[3], corners[2]), along_y));
-        let along_x = exchange::<A, Y>(simd, complex, self.across_y, along_x, mixed, [mixed_re, mixed_im]);
-        exchange::<A, X>(simd, complex, self.across_x, sum, along_x, crossed)
+    fn double<const SOLID: bool, const EDGES: bool>(
+        &mut self,
+        boxes: &Boxes,
+        run: &Run,
+        field: [[&[f64]; 2]; 2],
+        out: &mut [f64],
+    ) {
+        vectorized!(|_simd| self.lines::<_, SOLID, EDGES, SOLID, true>(Double, boxes, run, field, out));
     }
-}
-
-/// `sum` plus what enters from `carried` less the `flux` that leaves, which takes its place.
-#[inline(always)]
-fn exchange<A: Arithmetic, const STRETCHED: bool>(
-    simd: A,
-    complex: bool,
-    Factors(inverse_volume, conductance): Factors<A::Real>,
-    sum: Pair<A::Real>,
-    flux: Pair<A::Real>,
-    [re, im]: [&mut [A::Real; LANES]; 2],
-) -> Pair<A::Real> {
-    let flux = if STRETCHED { product(simd, conductance, flux) } else { flux };
-    let net = difference(simd, [*re, *im], flux);
-    *re = flux[0];
-    if complex {
-        *im = flux[1];
-    }
-    let net = if STRETCHED { product(simd, inverse_volume, net) } else { net };
-    [simd.add(sum[0], net[0]), simd.add(sum[1], net[1])]
-}
-
-#[inline(always)]
-fn factors<A: Arithmetic>(simd: A, stretch: &Stretch, index: usize) -> Factors<A::Real> {
-    let (inverse, conductance) = (stretch.volumes[index].inv(), stretch.conductances[index]);
-    Factors(
-        [simd.widen([inverse.re; LANES]), simd.widen([inverse.im; LANES])],
-        [simd.widen([conductance.re; LANES]), simd.widen([conductance.im; LANES])],
-    )
 }
 
 /// `count` registers from each corner of the first cell: z counts lowest, then lines, then slices.
 #[inline(always)]
-fn corners<T>(values: &[T], line: usize, slice: usize, count: usize) -> [&[[T; LANES]]; 8] {
-    let from = |offset: usize| &values[offset..].as_chunks::<LANES>().0[..count];
-    let both = line + slice;
-    [from(0), from(1), from(line), from(line + 1), from(slice), from(slice + 1), from(both), from(both + 1)]
+fn corners<T>([here, beside]: [&[T]; 2], line: usize, count: usize) -> [&[[T; LANES]]; 8] {
+    let from = |slice: usize, offset: usize| &[here, beside][slice][offset..].as_chunks::<LANES>().0[..count];
+    [from(0, 0), from(0, 1), from(0, line), from(0, line + 1), from(1, 0), from(1, 1), from(1, line), from(1, line + 1)]
 }
 
 #[inline(always)]
-fn registers(plane: &Plane<f32>, first: isize, count: usize) -> &[Lanes] {
+fn registers<T: Pod>(plane: &Plane<T>, first: isize, count: usize) -> &[[T; LANES]] {
     &plane.window(first, count * LANES).as_chunks::<LANES>().0[..count]
 }
 
 #[inline(always)]
-fn difference<A: Arithmetic>(simd: A, a: Pair<A::Real>, b: Pair<A::Real>) -> Pair<A::Real> {
-    [simd.sub(a[0], b[0]), simd.sub(a[1], b[1])]
-}
-
-#[inline(always)]
-fn scaled<A: Arithmetic>(simd: A, factor: [A::Real; LANES], a: Pair<A::Real>) -> Pair<A::Real> {
-    [simd.mul(factor, a[0]), simd.mul(factor, a[1])]
-}
-
-#[inline(always)]
-fn product<A: Arithmetic>(simd: A, a: Pair<A::Real>, b: Pair<A::Real>) -> Pair<A::Real> {
-    [simd.minus(simd.mul(a[0], b[0]), a[1], b[1]), simd.plus(simd.mul(a[0], b[1]), a[1], b[0])]
+fn registers_mut<T>(values: &mut [T], count: usize) -> &mut [[T; LANES]] {
+    &mut values.as_chunks_mut::<LANES>().0[..count]
 }

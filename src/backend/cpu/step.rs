@@ -1,7 +1,8 @@
 //! Stepping, several steps at a time while their nodes are in the cache.
 //!
-//! A step overwrites the state as it sweeps along x, so the next can follow a block behind it. A pass is a few such
-//! steps, and the threads' passes follow each other through the grid in the same way.
+//! A step overwrites the state as it sweeps, and reads only nodes ahead, so the next can follow one slice and one line
+//! behind it. A pass takes a few such steps along a strip of lines, and then along the next: time skewing (Wonnacott
+//! 2000). The threads' passes follow each other through the grid a strip apart.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -15,83 +16,108 @@ use crate::error::Result;
 use crate::simd::{LANES, Lanes, Vectors, vectorized};
 use crate::stencil::{Plane, Recurrence, RightSide, Run, Sweep};
 
-/// The least nodes in a block.
-const BLOCK: usize = 1 << 14;
-
-/// The bytes that the steps of all passes may keep in the last cache.
-const CACHE: usize = 12 << 20;
+/// The nodes that a thread takes at a time outside the passes.
+const PIECE: usize = 1 << 16;
 
 /// A force far below any signal. It keeps the state ahead of the wave from subnormal numbers, on which processors crawl.
 const FLOOR: f32 = 1e-22;
 
 pub(crate) struct CpuStepper {
     recurrence: Arc<Recurrence>,
+    speed: f64,
     /// e^{iθ}.
     turn: Complex32,
-    /// The runs of each block of slices.
-    blocks: Vec<Vec<Run>>,
-    /// The steps in a pass.
+    /// The steps in a pass, and the lines in a strip.
     depth: usize,
+    width: usize,
     /// Sweeps that no pass is using.
     sweeps: Mutex<Vec<Sweep<f32>>>,
     b: Arc<RightSide>,
     gauges: Vec<usize>,
+    /// The slices and the lines that hold b, and the steps taken since the start.
+    origin: [Range<usize>; 2],
+    steps: usize,
     /// The real and imaginary parts of the state, and then of the mean.
     fields: [Plane<f32>; 4],
 }
 
 impl CpuStepper {
     pub fn new(recurrence: Arc<Recurrence>) -> Self {
-        let (boxes, area) = (&recurrence.boxes, recurrence.boxes.shape.strides()[0]);
-        let slices = BLOCK.div_ceil(area).max(2);
-        let blocks = (0..boxes.shape.0[0] - 1).step_by(slices).map(|x| boxes.runs(x..x + slices)).collect();
-        let depth = (CACHE / (40 * slices * area * rayon::current_num_threads())).clamp(2, 8);
-        let (sweeps, b, gauges, fields) = Default::default();
+        let length = recurrence.boxes.shape.0[2];
+        let depth = crate::knob("DEPTH", 6.0) as usize;
+        let width = (crate::knob("STRIP", 1024.0) as usize / length).max(crate::knob("LINES", 12.0) as usize).max(depth + 2);
+        let (sweeps, b, gauges, origin, fields) = Default::default();
         let turn = crate::precision::narrow(num_complex::Complex64::cis(recurrence.phase));
-        CpuStepper { recurrence, turn, blocks, depth, sweeps, b, gauges, fields }
+        CpuStepper {
+            speed: crate::knob("SPEED", 1.0),
+            recurrence,
+            turn,
+            width,
+            depth,
+            sweeps,
+            b,
+            gauges,
+            origin,
+            steps: 0,
+            fields,
+        }
     }
 
     fn take_sweep(&self) -> Sweep<f32> {
         let spare = self.sweeps.lock().unwrap_or_else(PoisonError::into_inner).pop();
-        spare.unwrap_or_else(|| Sweep::new(&self.recurrence.boxes))
+        spare.unwrap_or_else(|| Sweep::in_strips(&self.recurrence.boxes))
     }
 
-    /// Takes `steps` through all blocks. `ahead` counts the blocks that the pass before has left for good, and `left`
-    /// those that this one has.
-    fn pass(&self, fields: &Fields, steps: &[Step], ahead: &AtomicUsize, left: &AtomicUsize) {
-        let (boxes, count) = (&self.recurrence.boxes, self.blocks.len());
-        let mut sweeps: Vec<_> = steps.iter().map(|_| self.take_sweep()).collect();
-        let mut product = Plane::zeros(crate::grid::Shape([1, 1, boxes.longest_run()]));
-        for front in 0..count + steps.len() - 1 {
-            while ahead.load(Ordering::Acquire) < count.min(front + 2) {
+    /// The slices and the lines on which the state may be other than zero after this many `steps`.
+    fn reached(&self, steps: usize) -> [Range<usize>; 2] {
+        let (all, spread) = (self.recurrence.boxes.slices_and_lines(), (steps as f64 * self.speed) as usize + 2);
+        [0, 1].map(|axis| self.origin[axis].start.saturating_sub(spread)..all[axis].min(self.origin[axis].end + spread))
+    }
+
+    fn strips(&self) -> usize {
+        (self.recurrence.boxes.slices_and_lines()[1] + self.depth - 1).div_ceil(self.width)
+    }
+
+    /// Takes `steps`, the first of which is number `first`, through the grid. `ahead` counts the slices of all strips that
+    /// the pass before has left for good, and `left` those that this one has.
+    fn pass(&self, fields: &Fields, first: usize, steps: &[Step], ahead: &AtomicUsize, left: &AtomicUsize) {
+        let (boxes, strips) = (&self.recurrence.boxes, self.strips());
+        let ([slices, lines], mut product) = (boxes.slices_and_lines(), Plane::line(boxes.longest_run()));
+        let mut sweeps: Vec<_> = (0..steps.len()).map(|step| (self.take_sweep(), self.reached(first + step))).collect();
+        sweeps.iter_mut().filter(|sweep| sweep.1 != [0..slices, 0..lines]).for_each(|sweep| sweep.0.clear());
+        for (strip, front) in (0..strips).flat_map(|strip| (0..slices + steps.len() - 1).map(move |front| (strip, front))) {
+            while ahead.load(Ordering::Acquire) < (strip + 1).min(strips - 1) * slices + slices.min(front + 3) {
                 std::thread::yield_now();
             }
-            for (behind, (step, sweep)) in steps.iter().zip(&mut sweeps).enumerate() {
-                for run in front.checked_sub(behind).and_then(|block| self.blocks.get(block)).into_iter().flatten() {
-                    // SAFETY: a block has two slices or more, so a run reaches no further than the next block. The pass
-                    // before has left that one, and the pass after keeps a whole block behind those not yet left.
-                    let [u, v, re, im] = unsafe { fields.parts(run.nodes.start..run.nodes.end + boxes.reach()) };
-                    sweep.apply(boxes, run, [u, v], &mut product);
-                    vectorized!(|simd| {
-                        self.update(simd, &run.nodes, step, &mut product, [u, v, re, im]);
-                    });
+            for (behind, (step, (sweep, reached))) in steps.iter().zip(&mut sweeps).enumerate() {
+                let Some(slice) = front.checked_sub(behind).filter(|slice| reached[0].contains(slice)) else { continue };
+                let [start, end] = [strip, strip + 1].map(|edge| (edge * self.width).saturating_sub(behind));
+                for run in boxes.runs_in(slice, start.max(reached[1].start)..end.min(reached[1].end)) {
+                    // SAFETY: a run reads two lines into the next strip at most, and its slice and the next two. The pass
+                    // before has left those in that strip, and keeps clear of them in later ones, which are wider than it
+                    // is deep. The pass after keeps the same distance from this one. The views below end in turn.
+                    unsafe {
+                        let field = [0, 1].map(|part| boxes.read_by(&run).map(|nodes| fields.read(part, nodes)));
+                        sweep.apply(boxes, &run, field, &mut product);
+                        let parts = [0, 1, 2, 3].map(|part| fields.write(part, run.nodes.clone()));
+                        vectorized!(|simd| self.update(simd, &run.nodes, step, &mut product, parts));
+                    }
                 }
             }
-            left.store((front + 2).saturating_sub(steps.len()), Ordering::Release);
+            left.store(strip * slices + (front + 2).saturating_sub(steps.len()), Ordering::Release);
         }
-        self.sweeps.lock().unwrap_or_else(PoisonError::into_inner).append(&mut sweeps);
+        self.sweeps.lock().unwrap_or_else(PoisonError::into_inner).extend(sweeps.into_iter().map(|sweep| sweep.0));
     }
 
-    /// Completes the `product` on `nodes` to Re(Ã z − drive b).
+    /// Adds to the `product` on `nodes` what it lacks of Re(Ã z − drive b), but for the mass.
     #[inline(always)]
-    fn complete(&self, nodes: &Range<usize>, drive: Complex32, [u, v]: [&[f32]; 2], product: &mut [f32]) {
+    fn complete(&self, nodes: &Range<usize>, drive: Complex32, v: &[f32], product: &mut [f32]) {
         let (skip, b) = self.b.within(nodes);
         product[skip..].iter_mut().zip(b).for_each(|(sum, b)| *sum -= drive.re * b.re - drive.im * b.im);
         let boxes = &self.recurrence.boxes;
         if let Some(loss) = &boxes.loss {
             product.iter_mut().zip(&loss[nodes.clone()]).zip(v).for_each(|((sum, loss), v)| *sum -= loss * v);
         }
-        product.iter_mut().zip(&boxes.mass[nodes.clone()]).zip(u).for_each(|((sum, mass), u)| *sum += mass * u);
     }
 
     #[inline(always)]
@@ -104,12 +130,14 @@ impl CpuStepper {
         fields: [&mut [f32]; 4],
     ) {
         let [u, v, re, im] = fields;
-        self.complete(nodes, step.drive, [u, v], product);
+        self.complete(nodes, step.drive, v, product);
         let (weights, Complex32 { re: cosine, im: sine }) = (&self.recurrence.weights, self.turn);
         let (sine, cosine, cotangent) = (simd.splat(sine), simd.splat(cosine), simd.splat(cosine / sine));
-        let forces = registers(&weights[nodes.clone()]).iter().zip(registers(product));
-        for ((u, v), (&weight, &product)) in registers_mut(u).iter_mut().zip(registers_mut(v)).zip(forces) {
-            let force = simd.mul(weight, simd.add(product, simd.splat(FLOOR)));
+        let coefficients =
+            registers(&weights[nodes.clone()]).iter().zip(registers(&self.recurrence.boxes.mass[nodes.clone()]));
+        let states = registers_mut(u).iter_mut().zip(registers_mut(v));
+        for ((u, v), ((&weight, &mass), &product)) in states.zip(coefficients.zip(registers(product))) {
+            let force = simd.mul(weight, simd.add(simd.plus(product, mass, *u), simd.splat(FLOOR)));
             (*u, *v) = (
                 simd.sub(simd.minus(simd.mul(cosine, *u), sine, *v), force),
                 simd.plus(simd.plus(simd.mul(sine, *u), cosine, *v), cotangent, force),
@@ -122,16 +150,14 @@ impl CpuStepper {
         }
     }
 
-    /// The square of the mean's residual on a group of blocks.
-    fn square(&self, blocks: &[Vec<Run>]) -> f64 {
+    /// The square of the mean's residual on the nodes `along_x`.
+    fn square(&self, along_x: Range<usize>) -> f64 {
         let (boxes, [.., re, im]) = (&self.recurrence.boxes, &self.fields);
-        let first = blocks[0][0].nodes.start / boxes.shape.strides()[0];
-        let (before, mut sweeps) = (boxes.runs(first.saturating_sub(1)..first), [self.take_sweep(), self.take_sweep()]);
-        let (mut product, mut square) = (vec![0.0; boxes.longest_run()], 0.0);
-        let (start, end) =
-            (before.first().unwrap_or(&blocks[0][0]).nodes.start, blocks.concat().pop().map_or(0, |run| run.nodes.end));
+        let (before, runs) = (boxes.runs(along_x.start.saturating_sub(1)..along_x.start), boxes.runs(along_x));
+        let (mut sweeps, mut product, mut square) = ([self.take_sweep(), self.take_sweep()], Plane::line(boxes.longest_run()), 0.0);
+        let (start, end) = (before.first().unwrap_or(&runs[0]).nodes.start, runs[runs.len() - 1].nodes.end);
         let negated: Vec<f32> = re.window(start as isize, end - start + boxes.reach()).iter().map(|re| -re).collect();
-        for (index, run) in before.iter().chain(blocks.iter().flatten()).enumerate() {
+        for (index, run) in before.iter().chain(&runs).enumerate() {
             let part = |plane| Plane::window(plane, run.nodes.start as isize, run.nodes.len() + boxes.reach());
             // The imaginary part of a product is the real part of the product with −ix.
             let parts = [
@@ -140,9 +166,11 @@ impl CpuStepper {
             ];
             for (sweep, (field, drive)) in sweeps.iter_mut().zip(parts) {
                 let mut sums = [0.0; LANES];
-                sweep.apply(boxes, run, field, &mut product);
+                sweep.apply(boxes, run, field.map(|part| boxes.split(part)), &mut product);
                 vectorized!(|_simd| {
-                    self.complete(&run.nodes, drive, field, &mut product);
+                    self.complete(&run.nodes, drive, field[1], &mut product);
+                    let masses = boxes.mass[run.nodes.clone()].iter().zip(field[0]);
+                    product.iter_mut().zip(masses).for_each(|(sum, (mass, u))| *sum += mass * u);
                     for (weights, values) in
                         registers(&self.recurrence.weights[run.nodes.clone()]).iter().zip(registers(&product))
                     {
@@ -162,7 +190,18 @@ impl CpuStepper {
 impl Stepper for CpuStepper {
     fn start(&mut self, b: &Arc<RightSide>, gauges: &[usize]) -> Result<()> {
         (self.b, self.gauges) = (b.clone(), gauges.to_vec());
-        self.fields = Default::default();
+        let shape = self.recurrence.boxes.shape;
+        let (mut low, mut high, mut nodes) = ([usize::MAX; 2], [0; 2], b.first - b.first % shape.0[2]..0);
+        while nodes.start < b.nodes().end {
+            nodes.end = nodes.start + shape.0[2];
+            if b.within(&nodes).1.iter().any(|&value| value != Complex32::ZERO) {
+                let [x, y, _] = shape.node(nodes.start);
+                let (x, y) = if shape.0[1] > 1 { (x, y) } else { (0, x) };
+                (low, high) = ([low[0].min(x), low[1].min(y)], [high[0].max(x + 1), high[1].max(y + 1)]);
+            }
+            nodes.start = nodes.end;
+        }
+        (self.origin, self.steps, self.fields) = ([low[0]..high[0], low[1]..high[1]], 0, Default::default());
         self.fields = [(); 4].map(|()| Plane::zeros(self.recurrence.boxes.shape));
         Ok(())
     }
@@ -172,7 +211,7 @@ impl Stepper for CpuStepper {
             self.fields[2..].par_iter_mut().for_each(|mean| mean.fill(0.0));
         }
         let mut planes = std::mem::take(&mut self.fields);
-        let threads = rayon::current_num_threads().min(self.blocks.len().div_ceil(4));
+        let threads = rayon::current_num_threads().min(self.strips().div_ceil(2));
         let passes = steps.len().div_ceil(self.depth).next_multiple_of(threads).min(steps.len());
         // The first counter stands for a pass that is done.
         let left: Vec<_> = (0..=passes).map(|pass| AtomicUsize::new(if pass == 0 { usize::MAX } else { 0 })).collect();
@@ -181,15 +220,17 @@ impl Stepper for CpuStepper {
         (0..threads).into_par_iter().for_each(|_| {
             while let Some(pass) = Some(next.fetch_add(1, Ordering::Relaxed)).filter(|&pass| pass < passes) {
                 let own = &steps[pass * steps.len() / passes..(pass + 1) * steps.len() / passes];
-                self.pass(&fields, own, &left[pass], &left[pass + 1]);
+                self.pass(&fields, self.steps + pass * steps.len() / passes, own, &left[pass], &left[pass + 1]);
             }
         });
-        self.fields = planes;
+        (self.fields, self.steps) = (planes, self.steps + steps.len());
         Ok(())
     }
 
     fn read(&mut self) -> Result<Reading> {
-        let squares: Vec<f64> = self.blocks.par_chunks(8).map(|blocks| self.square(blocks)).collect();
+        let shape = self.recurrence.boxes.shape;
+        let slab = PIECE.div_ceil(shape.strides()[0]).max(16);
+        let squares: Vec<f64> = (0..shape.0[0] - 1).into_par_iter().step_by(slab).map(|x| self.square(x..x + slab)).collect();
         let [.., re, im] = &self.fields;
         let values = self.gauges.iter().map(|&node| Complex32::new(re[node], im[node])).collect();
         Ok(Reading { residual: squares.iter().sum::<f64>().sqrt(), values })
@@ -199,7 +240,7 @@ impl Stepper for CpuStepper {
         let [u, v, re, im] = std::mem::take(&mut self.fields);
         drop((u, v, std::mem::take(&mut self.b)));
         let mut mean: Vec<Complex32> = crate::memory::zeros(re.len());
-        mean.par_chunks_mut(BLOCK).zip(re.par_chunks(BLOCK).zip(im.par_chunks(BLOCK))).for_each(|(mean, (re, im))| {
+        mean.par_chunks_mut(PIECE).zip(re.par_chunks(PIECE).zip(im.par_chunks(PIECE))).for_each(|(mean, (re, im))| {
             mean.iter_mut().zip(re.iter().zip(im)).for_each(|(mean, (&re, &im))| *mean = Complex32::new(re, im));
         });
         Ok(mean)
@@ -215,7 +256,7 @@ struct Fields<'a> {
     planes: std::marker::PhantomData<&'a mut f32>,
 }
 
-// SAFETY: the pointers are only used through `parts`, whose callers keep their ranges apart.
+// SAFETY: the pointers are only used through `read` and `write`, whose callers keep their ranges apart.
 unsafe impl Sync for Fields<'_> {}
 
 impl<'a> Fields<'a> {
@@ -230,12 +271,21 @@ impl<'a> Fields<'a> {
 
     /// # Safety
     ///
-    /// Nothing else may use these `nodes` while the parts live.
+    /// Nothing may write these `nodes` of the plane `part` while the view lives.
+    unsafe fn read(&self, part: usize, nodes: Range<usize>) -> &[f32] {
+        assert!(nodes.start <= nodes.end && nodes.end <= self.length);
+        // SAFETY: the range lies within every plane, and stays as it is.
+        unsafe { std::slice::from_raw_parts(self.starts[part].add(nodes.start), nodes.len()) }
+    }
+
+    /// # Safety
+    ///
+    /// Nothing else may use these `nodes` of the plane `part` while the view lives.
     #[allow(clippy::mut_from_ref)]
-    unsafe fn parts(&self, nodes: Range<usize>) -> [&mut [f32]; 4] {
+    unsafe fn write(&self, part: usize, nodes: Range<usize>) -> &mut [f32] {
         assert!(nodes.start <= nodes.end && nodes.end <= self.length);
         // SAFETY: the range lies within every plane, and the caller has it alone.
-        self.starts.map(|start| unsafe { std::slice::from_raw_parts_mut(start.add(nodes.start), nodes.len()) })
+        unsafe { std::slice::from_raw_parts_mut(self.starts[part].add(nodes.start), nodes.len()) }
     }
 }
 
