@@ -21,7 +21,7 @@ use crate::solver::{Gauges, Monitor};
 use crate::stencil::{Field, RightSide};
 
 /// The residual and the error that the solve for a correction may leave. The estimate allows for them.
-const ROUGHLY: f64 = 0.15;
+const ROUGHLY: f64 = 0.2;
 
 /// Receivers that are fewer than this may miss an error by luck, so the field round them is judged too.
 const FEW: usize = 32;

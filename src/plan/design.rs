@@ -165,7 +165,7 @@ impl Design {
             (Route::Paper(..), ..) | (_, Scheme::AdrCentral, _) => 1e-5,
             // The factors' rounding leaves an error of about half its residual.
             (.., Method::Direct) | (Route::Amplitude { .. }, ..) => self.accuracy / 10.0,
-            (.., Method::Stepping) => self.accuracy * crate::knob("TOL", 0.25),
+            (.., Method::Stepping) => self.accuracy * crate::knob("TOL", 0.5),
             _ => self.accuracy / 4.0,
         })
     }

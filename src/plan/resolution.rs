@@ -46,9 +46,10 @@ pub(crate) fn smooth_ppw(model: &Model, frequency: Frequency, scheme: Scheme, ac
 /// The spacing that `scheme` starts from.
 pub(super) fn first_spacing(problem: &Problem, frequency: Frequency, scheme: Scheme) -> f64 {
     let (model, accuracy) = (problem.model, problem.options.accuracy);
-    // The error at contrasts is of third order. In 2D a second try costs more than a margin.
-    let scattering =
-        if model.dimension() == 2 { crate::knob("P2", 4.5) } else { crate::knob("P3", 4.0) } * (0.02 / accuracy).cbrt();
+    // The error at contrasts is of third order. A tenth more nodes spare most 2D jobs a second try, and most shots of a 3D
+    // survey their corrections.
+    let margin = if model.dimension() == 2 || problem.shots > 4 { crate::knob("MARGIN", 1.1) } else { 1.0 };
+    let scattering = margin * crate::knob("P", 4.0) * (0.02 / accuracy).cbrt();
     let spacing = spacing(model, frequency, smooth_ppw(model, frequency, scheme, accuracy).max(scattering));
     // Receivers near a source count too, as far as a grid that tells them from it stays cheap.
     let affordable = (spacing / 2.0).min(model.diagonal() / [400.0, 80.0][model.dimension() - 2]);

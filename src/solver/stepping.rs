@@ -22,7 +22,7 @@ pub(crate) const STEPS_PER_CYCLE: usize = 20;
 const SAFETY: f32 = 0.95;
 
 /// The radians over which the drive is turned on.
-static RAMP: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| crate::knob("RAMP", 16.0));
+const RAMP: f64 = 14.0;
 
 /// The mean takes every third state. What that aliases onto the drive's frequency, the ramp has not excited.
 const EVERY: usize = 3;
@@ -40,24 +40,22 @@ pub(crate) struct Pace {
     pub phase: f64,
     /// The mean steps that a wave takes to cross a node.
     pub slowness: f64,
+    /// The most nodes that it crosses in a step.
+    speed: f64,
 }
 
 impl Pace {
     /// The fastest pace in a medium with these samples of kh, for a Laplacian whose largest eigenvalue is `stiffness`.
     pub fn fastest(phases: &[f64], stiffness: f64) -> Self {
         let waves: Vec<_> = phases.iter().map(|kh| (2.0 - 2.0 * kh.min(2.5).cos(), kh.min(2.5).sin())).collect();
-        let power = crate::knob("POWER", 1.0);
         let pace = |phase: f64| {
             let (sine, cosine) = phase.sin_cos();
             let slowness = |&(s, slope): &(f64, f64)| {
                 sine / slope * ((stiffness - s) / (2.0 + 2.0 * cosine)).max(s / (2.0 - 2.0 * cosine))
                     / f64::from(SAFETY)
             };
-            Pace {
-                phase,
-                slowness: (waves.iter().map(|wave| slowness(wave).powf(power)).sum::<f64>() / waves.len() as f64)
-                    .powf(power.recip()),
-            }
+            let least = waves.iter().map(slowness).fold(f64::MAX, f64::min);
+            Pace { phase, slowness: waves.iter().map(slowness).sum::<f64>() / waves.len() as f64, speed: least.recip() }
         };
         let paces = (0..32).map(|step| pace(crate::knob("THETA", 1.2) / 1.12_f64.powi(step)));
         paces.min_by(|a, b| a.slowness.total_cmp(&b.slowness)).expect("there are paces")
@@ -65,11 +63,11 @@ impl Pace {
 
     /// The step by which the drive's wave has gone this many nodes.
     pub fn arrival(&self, nodes: f64) -> f64 {
-        0.5 * *RAMP / self.phase + self.slowness * nodes
+        0.5 * RAMP / self.phase + self.slowness * nodes
     }
 
     fn drive(&self, step: usize) -> Complex32 {
-        let share = (step as f64 * self.phase / *RAMP).min(1.0);
+        let share = (step as f64 * self.phase / RAMP).min(1.0);
         narrow(Complex64::from_polar(share - (TAU * share).sin() / TAU, self.phase * step as f64))
     }
 
@@ -96,7 +94,10 @@ pub(crate) struct Stepping {
 
 impl Stepping {
     pub fn new(machine: &Machine, boxes: Arc<Boxes>, pace: Pace) -> Result<Self> {
-        let stepper = machine.stepper(Arc::new(Recurrence::new(boxes.clone(), pace.phase, SAFETY)))?;
+        let stepper = machine.stepper(Arc::new(Recurrence {
+            speed: pace.speed,
+            ..Recurrence::new(boxes.clone(), pace.phase, SAFETY)
+        }))?;
         Ok(Stepping { machine: machine.clone(), stepper, boxes, pace })
     }
 
@@ -163,9 +164,9 @@ impl Stepping {
         let (mut record, mut done, mut last) = (Record::default(), 0, 1.0);
         loop {
             // A GPU takes two steps at a time.
-            let idle = if done == 0 { ((crate::knob("IDLE", 0.6) * arrival) as usize).min(budget / 2) & !1 } else { 0 };
-            let length = (crate::knob("WINDOW", 0.3) * arrival.max(done as f64))
-                .max(crate::knob("PERIODS", 4.0) * period) as usize;
+            let idle = if done == 0 { ((crate::knob("IDLE", 0.9) * arrival) as usize).min(budget / 2) & !1 } else { 0 };
+            let length = (crate::knob("WINDOW", 0.15) * arrival.max(done as f64))
+                .max(crate::knob("PERIODS", 3.5) * period) as usize;
             let steps = self.pace.window(done, idle, length.min(budget - done - idle).next_multiple_of(2 * EVERY));
             for (piece, steps) in steps.chunks((BETWEEN_CALLS / self.boxes.shape.nodes()).max(16) & !1).enumerate() {
                 self.stepper.advance(steps, piece == 0)?;

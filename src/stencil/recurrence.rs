@@ -25,6 +25,9 @@ pub(crate) struct Recurrence {
     pub phase: f64,
     /// Zero on the held nodes.
     pub weights: Plane<f32>,
+    /// The nodes a step by which a wave spreads. A back end may leave the state zero ahead of it, which changes the way
+    /// to the periodic state but not that state. At 1, the stencil's own reach, it changes nothing.
+    pub speed: f64,
 }
 
 impl Recurrence {
@@ -85,7 +88,7 @@ impl Recurrence {
             );
             [0, nz - 1].into_iter().filter(|&z| boxes.holds(2, z)).for_each(|z| weights[z] = 0.0);
         });
-        Recurrence { boxes, phase, weights }
+        Recurrence { boxes, phase, weights, speed: 1.0 }
     }
 }
 

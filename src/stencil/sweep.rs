@@ -60,7 +60,10 @@ impl Boxes {
         std::iter::from_fn(move || {
             let (first, stretched) = (lines.start, is_stretched(along, lines.clone().next()?));
             lines.start += lines.clone().take(most).take_while(|&line| is_stretched(along, line) == stretched).count();
-            Some(Run { nodes: (slice * ny + first) * nz..(slice * ny + lines.start) * nz, stretched: [on_x, stretched] })
+            Some(Run {
+                nodes: (slice * ny + first) * nz..(slice * ny + lines.start) * nz,
+                stretched: [on_x, stretched],
+            })
         })
     }
 
@@ -182,7 +185,8 @@ impl<T: Pod> Sweep<T> {
             across_slices: self.factors[0][start[0]],
             across_lines: &self.factors[1][start[boxes.line_axis()]..],
         };
-        let carried: &mut [Carried<T>] = self.carried.as_chunks_mut().0.as_chunks_mut().0.as_chunks_mut().0.as_chunks_mut().0;
+        let carried: &mut [Carried<T>] =
+            self.carried.as_chunks_mut().0.as_chunks_mut().0.as_chunks_mut().0.as_chunks_mut().0;
         let own = if carried.len() > level.columns { start[0] * level.columns } else { 0 };
         let carried = &mut carried[own..];
         let in_slice = if SOLID { first % slice } else { 0 };

@@ -14,21 +14,25 @@ use rayon::prelude::*;
 use crate::backend::{Reading, Step, Stepper};
 use crate::error::Result;
 use crate::simd::{LANES, Lanes, Vectors, vectorized};
-use crate::stencil::{Plane, Recurrence, RightSide, Run, Sweep};
+use crate::stencil::{Plane, Recurrence, RightSide, Sweep};
 
 /// The nodes that a thread takes at a time outside the passes.
 const PIECE: usize = 1 << 16;
+
+/// The steps in a pass.
+const DEPTH: usize = 8;
+
+/// The nodes of a strip in one slice. Shorter ones gain less from the cache than they lose by starting its streams anew.
+const STRIP: usize = 1 << 13;
 
 /// A force far below any signal. It keeps the state ahead of the wave from subnormal numbers, on which processors crawl.
 const FLOOR: f32 = 1e-22;
 
 pub(crate) struct CpuStepper {
     recurrence: Arc<Recurrence>,
-    speed: f64,
     /// e^{iθ}.
     turn: Complex32,
-    /// The steps in a pass, and the lines in a strip.
-    depth: usize,
+    /// The lines in a strip.
     width: usize,
     /// Sweeps that no pass is using.
     sweeps: Mutex<Vec<Sweep<f32>>>,
@@ -43,24 +47,12 @@ pub(crate) struct CpuStepper {
 
 impl CpuStepper {
     pub fn new(recurrence: Arc<Recurrence>) -> Self {
-        let length = recurrence.boxes.shape.0[2];
-        let depth = crate::knob("DEPTH", 6.0) as usize;
-        let width = (crate::knob("STRIP", 1024.0) as usize / length).max(crate::knob("LINES", 12.0) as usize).max(depth + 2);
+        let ([_, lines], length) = (recurrence.boxes.slices_and_lines(), recurrence.boxes.shape.0[2]);
+        let is_whole = recurrence.boxes.shape.0[1] > 1 && lines * length <= 2 * STRIP;
+        let width = if is_whole { lines + DEPTH } else { (STRIP / length).max(2 * DEPTH) };
         let (sweeps, b, gauges, origin, fields) = Default::default();
         let turn = crate::precision::narrow(num_complex::Complex64::cis(recurrence.phase));
-        CpuStepper {
-            speed: crate::knob("SPEED", 1.0),
-            recurrence,
-            turn,
-            width,
-            depth,
-            sweeps,
-            b,
-            gauges,
-            origin,
-            steps: 0,
-            fields,
-        }
+        CpuStepper { recurrence, turn, width, sweeps, b, gauges, origin, steps: 0, fields }
     }
 
     fn take_sweep(&self) -> Sweep<f32> {
@@ -68,14 +60,15 @@ impl CpuStepper {
         spare.unwrap_or_else(|| Sweep::in_strips(&self.recurrence.boxes))
     }
 
-    /// The slices and the lines on which the state may be other than zero after this many `steps`.
+    /// The slices and the lines that the wave has reached after this many `steps`.
     fn reached(&self, steps: usize) -> [Range<usize>; 2] {
-        let (all, spread) = (self.recurrence.boxes.slices_and_lines(), (steps as f64 * self.speed) as usize + 2);
+        let (all, spread) =
+            (self.recurrence.boxes.slices_and_lines(), (steps as f64 * self.recurrence.speed) as usize + 4);
         [0, 1].map(|axis| self.origin[axis].start.saturating_sub(spread)..all[axis].min(self.origin[axis].end + spread))
     }
 
     fn strips(&self) -> usize {
-        (self.recurrence.boxes.slices_and_lines()[1] + self.depth - 1).div_ceil(self.width)
+        (self.recurrence.boxes.slices_and_lines()[1] + DEPTH - 1).div_ceil(self.width)
     }
 
     /// Takes `steps`, the first of which is number `first`, through the grid. `ahead` counts the slices of all strips that
@@ -85,12 +78,16 @@ impl CpuStepper {
         let ([slices, lines], mut product) = (boxes.slices_and_lines(), Plane::line(boxes.longest_run()));
         let mut sweeps: Vec<_> = (0..steps.len()).map(|step| (self.take_sweep(), self.reached(first + step))).collect();
         sweeps.iter_mut().filter(|sweep| sweep.1 != [0..slices, 0..lines]).for_each(|sweep| sweep.0.clear());
-        for (strip, front) in (0..strips).flat_map(|strip| (0..slices + steps.len() - 1).map(move |front| (strip, front))) {
+        for (strip, front) in
+            (0..strips).flat_map(|strip| (0..slices + steps.len() - 1).map(move |front| (strip, front)))
+        {
             while ahead.load(Ordering::Acquire) < (strip + 1).min(strips - 1) * slices + slices.min(front + 3) {
                 std::thread::yield_now();
             }
             for (behind, (step, (sweep, reached))) in steps.iter().zip(&mut sweeps).enumerate() {
-                let Some(slice) = front.checked_sub(behind).filter(|slice| reached[0].contains(slice)) else { continue };
+                let Some(slice) = front.checked_sub(behind).filter(|slice| reached[0].contains(slice)) else {
+                    continue;
+                };
                 let [start, end] = [strip, strip + 1].map(|edge| (edge * self.width).saturating_sub(behind));
                 for run in boxes.runs_in(slice, start.max(reached[1].start)..end.min(reached[1].end)) {
                     // SAFETY: a run reads two lines into the next strip at most, and its slice and the next two. The pass
@@ -154,7 +151,8 @@ impl CpuStepper {
     fn square(&self, along_x: Range<usize>) -> f64 {
         let (boxes, [.., re, im]) = (&self.recurrence.boxes, &self.fields);
         let (before, runs) = (boxes.runs(along_x.start.saturating_sub(1)..along_x.start), boxes.runs(along_x));
-        let (mut sweeps, mut product, mut square) = ([self.take_sweep(), self.take_sweep()], Plane::line(boxes.longest_run()), 0.0);
+        let (mut sweeps, mut product, mut square) =
+            ([self.take_sweep(), self.take_sweep()], Plane::line(boxes.longest_run()), 0.0);
         let (start, end) = (before.first().unwrap_or(&runs[0]).nodes.start, runs[runs.len() - 1].nodes.end);
         let negated: Vec<f32> = re.window(start as isize, end - start + boxes.reach()).iter().map(|re| -re).collect();
         for (index, run) in before.iter().chain(&runs).enumerate() {
@@ -211,8 +209,13 @@ impl Stepper for CpuStepper {
             self.fields[2..].par_iter_mut().for_each(|mean| mean.fill(0.0));
         }
         let mut planes = std::mem::take(&mut self.fields);
-        let threads = rayon::current_num_threads().min(self.strips().div_ceil(2));
-        let passes = steps.len().div_ceil(self.depth).next_multiple_of(threads).min(steps.len());
+        let abreast = if self.strips() > 1 {
+            self.strips().div_ceil(2).max(2)
+        } else {
+            self.recurrence.boxes.slices_and_lines()[0].div_ceil(2 * DEPTH)
+        };
+        let threads = rayon::current_num_threads().min(abreast);
+        let passes = steps.len().div_ceil(DEPTH).next_multiple_of(threads).min(steps.len());
         // The first counter stands for a pass that is done.
         let left: Vec<_> = (0..=passes).map(|pass| AtomicUsize::new(if pass == 0 { usize::MAX } else { 0 })).collect();
         let (fields, next) = (Fields::new(&mut planes), AtomicUsize::new(0));
@@ -230,7 +233,8 @@ impl Stepper for CpuStepper {
     fn read(&mut self) -> Result<Reading> {
         let shape = self.recurrence.boxes.shape;
         let slab = PIECE.div_ceil(shape.strides()[0]).max(16);
-        let squares: Vec<f64> = (0..shape.0[0] - 1).into_par_iter().step_by(slab).map(|x| self.square(x..x + slab)).collect();
+        let squares: Vec<f64> =
+            (0..shape.0[0] - 1).into_par_iter().step_by(slab).map(|x| self.square(x..x + slab)).collect();
         let [.., re, im] = &self.fields;
         let values = self.gauges.iter().map(|&node| Complex32::new(re[node], im[node])).collect();
         Ok(Reading { residual: squares.iter().sum::<f64>().sqrt(), values })
