@@ -74,8 +74,8 @@ def test_a_scan_in_its_world_frame_is_its_arrays_in_the_models(tmp_path: Path) -
     )
 
     velocity, density, loss = (np.array(TISSUES[key])[LABELS] for key in ("velocity", "density", "attenuation"))
-    plain = eikohelm.solve(velocity, 5e-4, density=density, attenuation=loss, transducer=[BOWL, BOWL], **job)
-    assert difference(found.receivers[0, 0], plain.receivers[0, 1]) < 2e-3
+    plain = eikohelm.solve(velocity, 5e-4, density=density, attenuation=loss, transducer=[BOWL], **job)
+    assert difference(found.receivers, plain.receivers) < 2e-3
     peaks = found.report["solves"][0]["peaks"]
     assert set(peaks) == {"all", "skull", "brain"}
     x, z = peaks["brain"]["position"]
