@@ -1,44 +1,29 @@
-"""Full-waveform inversion of a 2D velocity model, from a smooth start, with L-BFGS-B and rising frequencies.
+"""Full-waveform inversion of a 2D velocity model, from a smooth start, at rising frequencies.
 
     pip install '.[example]'
     python examples/inversion.py
     python examples/inversion.py vp.segy --spacing 1.25 --thin 20 --known-depth 450 --frequencies 2 3 4 5
 
-The data are computed in the true model, on a finer grid than the inversion's.
+The data are computed in the true model, more accurately than the inversion solves.
 """
 
 import argparse
 import math
 import time
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter, uniform_filter
-from scipy.optimize import Bounds, minimize
 
 import eikohelm
 
 Array = NDArray[np.float64]
 
 DATA_ACCURACY = 0.01
-INVERSION_ACCURACY = 0.05
 SEA_FLOOR = 450
-"""Metres. It keeps the built-in model's receivers out of the sources' near field from 2.5 Hz up."""
-
-
-@dataclass(frozen=True)
-class Experiment:
-    """What the inversion knows."""
-
-    spacing: Array
-    sources: Array
-    receivers: Array
-    bounds: tuple[float, float]
-    reach: Array
-    """How far, in m/s, a unit step of the optimiser moves each depth. Zero where the velocity is known."""
+"""Of the built-in model, in metres."""
 
 
 def layered_model() -> tuple[Array, Array]:
@@ -59,56 +44,6 @@ def read(path: Path, spacing: list[float] | None, thin: int) -> tuple[Array, Arr
         raise ValueError(f"{path} is 3D; this example takes a 2D model")
     squared = uniform_filter(velocity**-2, thin, mode="nearest")[::thin, ::thin]
     return np.asarray(squared, np.float64) ** -0.5, steps * thin
-
-
-def invert_band(
-    start: Array, experiment: Experiment, frequency: float, observed: NDArray[np.complex64], iterations: int
-) -> Array:
-    """Improves `start` to fit the data of one frequency."""
-    spacing, sources, receivers = experiment.spacing, experiment.sources, experiment.receivers
-    low, high = experiment.bounds
-
-    # Left to itself the solver would follow the model with its grid and layer, and the misfit would jump. So both are
-    # held at what it picks for a start with the extreme velocities in it.
-    worst, extent = start.copy(), (np.array(start.shape) - 1) * spacing
-    worst[len(start) // 2], worst[[0, -1], -1] = low, high
-    trial = eikohelm.solve(
-        worst, spacing, frequencies=frequency, sources=extent / 2, scheme="compact", accuracy=INVERSION_ACCURACY
-    )
-    [picked] = trial.report["solves"]
-    grid, layer = np.ceil(extent * frequency * picked["ppw"] / low) + 1, picked["layer"] + 2
-
-    free = np.broadcast_to(experiment.reach > 0, start.shape)
-    reach = np.broadcast_to(experiment.reach, start.shape)[free]
-    misfits: list[float] = []
-
-    def model(step: Array) -> Array:
-        velocity = start.copy()
-        velocity[free] += reach * step
-        return velocity
-
-    def objective(step: Array) -> tuple[float, Array]:
-        misfit, gradient = eikohelm.misfit_gradient(
-            model(step),
-            spacing,
-            frequencies=frequency,
-            sources=sources,
-            receivers=receivers,
-            observed=observed,
-            accuracy=INVERSION_ACCURACY,
-            grid=grid,
-            layer=layer,
-            progress=False,
-        )
-        misfits.append(misfit)
-        return misfit / misfits[0], gradient[free] * reach / misfits[0]
-
-    bounds = Bounds((low - start[free]) / reach, (high - start[free]) / reach)
-    found = minimize(
-        objective, np.zeros(reach.size), jac=True, method="L-BFGS-B", bounds=bounds, options={"maxiter": iterations}
-    )
-    print(f"{frequency:g} Hz: the misfit fell to {found.fun:.1%} in {len(misfits)} gradients", flush=True)
-    return model(found.x)
 
 
 def draw(path: Path, models: dict[str, Array], spacing: Array) -> None:
@@ -164,20 +99,29 @@ def main() -> None:
     def line(count: int, depth: float) -> Array:
         return np.column_stack([(np.arange(count) + 0.5) * width / count, np.full(count, depth)])
 
-    # Waves weaken on their way down, and the gradient with them; longer steps at depth make up for it.
-    reach = 10 * true.mean() * unknown * np.sqrt(depths / depths[-1])
-    # The receivers lie on the sea floor: within a few nodes of a source, no grid has the field right.
+    # The receivers lie on the sea floor.
     sources, receivers = line(arguments.sources, 0), line(len(true) // 2, max(arguments.known_depth, 0))
-    experiment = Experiment(spacing, sources, receivers, (true.min(), true.max()), reach)
 
     def data(velocity: Array) -> NDArray[np.complex64]:
         return eikohelm.solve(
             velocity, spacing, frequencies=frequencies, sources=sources, receivers=receivers, accuracy=DATA_ACCURACY
         ).receivers
 
-    observed, recovered = data(true), start
-    for index, frequency in enumerate(frequencies):
-        recovered = invert_band(recovered, experiment, frequency, observed[[index]], arguments.iterations)
+    observed = data(true)
+    found = eikohelm.invert(
+        start,
+        spacing,
+        frequencies=frequencies,
+        sources=sources,
+        receivers=receivers,
+        observed=observed,
+        iterations=arguments.iterations,
+        bounds=(true.min(), true.max()),
+        fixed_above=depths[unknown][0],
+    )
+    recovered = found.velocity.astype(np.float64)
+    for frequency, misfit in zip(frequencies, found.misfits, strict=True):
+        print(f"{frequency:g} Hz: the misfit fell from {misfit[0]:.2%} to {misfit[-1]:.2%} of the data's energy")
 
     misfits = [np.sum(np.abs(data(velocity) - observed) ** 2) / 2 for velocity in (start, recovered)]
     errors = [math.sqrt(np.mean((velocity - true)[:, unknown] ** 2)) for velocity in (start, recovered)]

@@ -60,12 +60,15 @@ mod stencil;
 mod text;
 
 pub use accuracy::Estimate;
-pub use acquisition::{Element, Shot, Survey, Transducer};
+pub use acquisition::{Element, Shot, Survey, Transducer, Wavelet};
 pub use backend::GpuCounts;
 pub use backend::gpu::{Benchmark, DeviceInfo, bench, devices};
 pub use error::{Error, Result};
 pub use gallery::{GALLERY, Gallery, gallery};
-pub use inversion::{Gradient, Linearization, Misfit, Objective, Parameters, misfit_gradient, misfit_gradient_with};
+pub use inversion::{
+    GatherReport, Gathers, Gradient, Inversion, InversionOptions, IterationReport, Linearization, Migration, Misfit,
+    Objective, Parameters, Recording, RunReport, gathers, invert, migrate, misfit_gradient, misfit_gradient_with,
+};
 pub use model::materials::{Material, Materials};
 pub use model::{Attenuation, Model, Quality};
 pub use ndarray;
@@ -76,6 +79,12 @@ pub use run::{
     Calibration, FrequencyPlan, Job, Observer, Plan, Progress, Report, Sampling, Solution, SolveReport, Solved, Solver,
     check_sources, solve, traveltime,
 };
+
+/// The pieces of an inversion and a migration, which the Python package spreads over a cluster. No part of the API.
+#[doc(hidden)]
+pub mod parts {
+    pub use crate::inversion::{Evaluator, History, Imaging, Problem, Recounted, Stage, Sums, Term};
+}
 
 /// Runs the manual's examples.
 #[cfg(doctest)]

@@ -13,8 +13,11 @@ command line's flags: `--max-cycles` is `max_cycles=`.
 
 from ._devices import Device, devices
 from ._files import Gallery, Samples, Shots, gallery, read_model, read_points, read_samples, read_shots
+from ._linear import jacobian
 from ._native import VERSION, ConvergenceError, WorldFrame
+from ._records import Records, read_gathers
 from ._results import Solution, Stored, load
+from ._seismic import Inversion, gathers, invert, migrate
 from ._solver import Solver
 from ._survey import misfit_gradient, solve, traveltime
 
@@ -25,6 +28,8 @@ __all__ = [
     "ConvergenceError",
     "Device",
     "Gallery",
+    "Inversion",
+    "Records",
     "Samples",
     "Shots",
     "Solution",
@@ -33,8 +38,13 @@ __all__ = [
     "WorldFrame",
     "devices",
     "gallery",
+    "gathers",
+    "invert",
+    "jacobian",
     "load",
+    "migrate",
     "misfit_gradient",
+    "read_gathers",
     "read_model",
     "read_points",
     "read_samples",

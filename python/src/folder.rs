@@ -29,15 +29,15 @@ struct Shared {
 }
 
 #[derive(Clone, Default)]
-struct Warnings(Arc<Mutex<Vec<String>>>);
+pub struct Warnings(Arc<Mutex<Vec<String>>>);
 
 impl Warnings {
-    fn sink(&self) -> Warn {
+    pub fn sink(&self) -> Warn {
         let warnings = self.clone();
         Box::new(move |warning| locked(&warnings.0).push(warning))
     }
 
-    fn take(&self) -> Vec<String> {
+    pub fn take(&self) -> Vec<String> {
         std::mem::take(&mut locked(&self.0))
     }
 }

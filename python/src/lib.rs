@@ -6,9 +6,14 @@ mod command;
 mod convert;
 mod files;
 mod folder;
+mod job;
 mod keywords;
+mod linear;
 mod model;
+mod records;
+mod seismic;
 mod solver;
+mod spread;
 mod survey;
 mod ultrasound;
 mod worker;
@@ -28,9 +33,17 @@ mod _native {
     #[pymodule_export]
     use crate::keywords::reworded;
     #[pymodule_export]
+    use crate::linear::Linearization;
+    #[pymodule_export]
     use crate::model::{Model, gallery};
     #[pymodule_export]
+    use crate::records::Records;
+    #[pymodule_export]
+    use crate::seismic::{gathers, invert, migrate, recording, wavelet, write_gathers};
+    #[pymodule_export]
     use crate::solver::{Solver, devices};
+    #[pymodule_export]
+    use crate::spread::{image_sums, stage, stage_sums};
     #[pymodule_export]
     use crate::survey::{calibrate, misfit_gradient, plan, solve, traveltime};
     #[pymodule_export]

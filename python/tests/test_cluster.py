@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pytest
+import test_seismic as seismic
 from dask.sizeof import sizeof
 from distributed import Client, WorkerPlugin
 from media import SPACING, SURVEY, difference, layers, noise
@@ -169,3 +170,22 @@ def test_parts_cover_every_pair_once_and_one_worker_repeats_no_set_up() -> None:
         missing = random.random((len(costs), sources)) < random.choice([0, 0.1, 0.5, 1])
         found = parts(costs, [np.flatnonzero(row).tolist() for row in missing], workers)
         assert sorted([part.frequency, shot] for part in found for shot in part.shots) == np.argwhere(missing).tolist()
+
+
+def test_gathers_inversions_and_migrations_are_the_local_ones(client: Client, tmp_path: Path) -> None:
+    def both(function: Any, velocity: Any, name: str, **keywords: Any) -> Iterator[Any]:
+        yield function(velocity, seismic.SPACING, **keywords)
+        yield function(velocity, seismic.SPACING, **keywords, client=client, output=tmp_path / name, no_pictures=True)
+
+    shots = seismic.SHOTS | seismic.RECORDING
+    local, spread = both(eikohelm.gathers, seismic.TRUE, "records", **shots)
+    assert difference(spread, local) < 0.02
+    assert np.array_equal(eikohelm.gathers(seismic.TRUE, seismic.SPACING, **shots, client=client), spread)
+
+    data = {"data": tmp_path / "records/gathers.segy", "frequencies": [4, 6]}
+    local, spread = both(eikohelm.invert, seismic.START, "found", **data, iterations=2)
+    assert difference(spread.velocity - seismic.START, local.velocity - seismic.START) < 1e-3
+    local, spread = both(eikohelm.migrate, seismic.START, "image", **data, wavelet="ricker:5", ppw=6)
+    assert difference(spread, local) < 1e-3
+    with pytest.raises(ValueError, match="`levels=` is 99"):
+        eikohelm.invert(seismic.START, seismic.SPACING, **data, levels=99, client=client)

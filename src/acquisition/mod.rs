@@ -8,6 +8,7 @@ mod quadrature;
 mod shot;
 mod survey;
 mod transducer;
+mod wavelet;
 
 pub use element::Element;
 pub(crate) use element::Placed;
@@ -16,3 +17,5 @@ pub(crate) use norm::{NEAR_FIELD, Norm};
 pub use shot::Shot;
 pub use survey::Survey;
 pub use transducer::Transducer;
+pub use wavelet::Wavelet;
+pub(crate) use wavelet::check_interval;

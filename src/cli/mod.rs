@@ -6,11 +6,15 @@ mod console;
 mod convert;
 mod devices;
 mod failure;
+mod gathers;
 mod info;
 mod inputs;
+mod invert;
 mod medium;
+mod migrate;
 mod output;
 mod progress;
+mod records;
 mod shots;
 mod solve;
 mod solver_flags;
@@ -47,6 +51,12 @@ enum Command {
     Solve(Box<solve::Arguments>),
     /// Compute first-arrival times on the model's samples
     Traveltime(Box<traveltime::Arguments>),
+    /// Record shots in time, as .npy and SEG-Y
+    Gathers(Box<gathers::Arguments>),
+    /// Find the velocity from shot records, starting from MODEL, by waveform inversion
+    Invert(Box<invert::Arguments>),
+    /// Image the echoes in shot records
+    Migrate(Box<migrate::Arguments>),
     /// Show how a file is read: format, shape, extent, unit and range
     Info(info::Arguments),
     /// Write a file's samples as .npy, as they are stored
@@ -85,6 +95,9 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     let outcome = match Arguments::parse_from(arguments).command {
         Command::Solve(arguments) => solve::run(&arguments),
         Command::Traveltime(arguments) => traveltime::run(&arguments),
+        Command::Gathers(arguments) => gathers::run(&arguments),
+        Command::Invert(arguments) => invert::run(&arguments),
+        Command::Migrate(arguments) => migrate::run(&arguments),
         Command::Info(arguments) => info::run(&arguments),
         Command::Convert(arguments) => convert::run(&arguments),
         Command::Devices => devices::run(),

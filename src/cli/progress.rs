@@ -51,6 +51,13 @@ impl Meter {
         self.bar.suspend(print);
     }
 
+    /// Sets the count of a job whose results are of like cost, and whose `total` may grow.
+    pub fn reach(&mut self, done: usize, total: usize) {
+        self.work[0] += done as f64 - self.count[0] as f64;
+        self.work[1] = self.work[0] + total.saturating_sub(done) as f64;
+        self.count = [done, total];
+    }
+
     /// Shows the state, with `underway` work done on results that are not finished yet.
     pub fn show(&mut self, underway: f64, detail: impl FnOnce() -> String) {
         let now = Instant::now();

@@ -158,13 +158,16 @@ impl Objective {
         };
         let traces: Vec<(f64, Complex64, Complex64)> =
             data.iter().zip(observed.slice(s![frequency, shot, ..])).enumerate().map(live).collect();
-        let energy: f64 = traces.iter().map(|(weight, modelled, _)| weight * modelled.norm_sqr()).sum();
-        let fitted = || {
-            traces.iter().map(|(weight, modelled, seen)| weight * modelled.conj() * seen).sum::<Complex64>() / energy
-        };
-        let factor = if self.estimate_sources && energy > 0.0 { fitted() } else { Complex64::ONE };
+        let factor = if self.estimate_sources { best_factor(&traces) } else { Complex64::ONE };
         let residuals = || traces.iter().map(|(weight, modelled, seen)| (weight, factor * modelled - seen));
         let misfit = residuals().map(|(weight, residual)| weight * residual.norm_sqr() / 2.0).sum();
         (misfit, residuals().map(|(weight, residual)| narrow(factor.conj() * weight * residual)).collect())
     }
+}
+
+/// The factor of a shot's modelled data that fits best, from each trace's weight, modelled value and observed value.
+pub(super) fn best_factor(traces: &[(f64, Complex64, Complex64)]) -> Complex64 {
+    let energy: f64 = traces.iter().map(|(weight, modelled, _)| weight * modelled.norm_sqr()).sum();
+    let overlap: Complex64 = traces.iter().map(|(weight, modelled, seen)| weight * modelled.conj() * seen).sum();
+    if energy > 0.0 { overlap / energy } else { Complex64::ONE }
 }

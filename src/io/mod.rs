@@ -16,6 +16,8 @@ pub mod output;
 #[doc(hidden)]
 pub mod pictures;
 mod read;
+#[cfg(feature = "pictures")]
+mod segy;
 pub(crate) mod write;
 
 #[doc(hidden)]
@@ -34,3 +36,4 @@ pub use read::{
     model_from_samples, model_from_scan, read_exact, read_materials, read_model, read_points, read_samples, read_scan,
     read_shots, read_transducer, transducer_from_keys,
 };
+pub use read::{Geometry, Observations, RecordOptions, Records, read_gathers, read_wavelet};

@@ -253,6 +253,12 @@ impl Model {
         self.density.as_deref()
     }
 
+    /// The same medium with another `velocity` on its samples.
+    pub(crate) fn with_velocity(&self, velocity: ArrayD<f32>) -> Result<Self> {
+        let Model { velocity, range, face_ranges, .. } = Model::new(velocity, &self.spacing())?;
+        Ok(Model { velocity, range, face_ranges, ..self.clone() })
+    }
+
     /// 1/Q at a sample.
     pub(crate) fn loss(&self, index: usize) -> f32 {
         match &self.quality {

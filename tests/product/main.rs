@@ -6,6 +6,8 @@ mod automatic;
 mod command_line;
 mod devices;
 mod exact;
+mod gathers;
+mod imaging;
 mod paper;
 mod program;
 mod reading;

@@ -9,6 +9,7 @@ mod nifti;
 mod nodes;
 mod points;
 mod properties;
+mod records;
 mod rsf;
 mod slips;
 mod tables;

@@ -3,7 +3,10 @@
 mod charts;
 mod fields;
 pub(super) mod focus;
+mod records;
 mod sections;
+
+pub use records::{GATHERS_NAMES, INVERSION_NAMES, MIGRATION_NAMES, of_gathers, of_inversion, of_migration};
 
 use crate::error::Result;
 use crate::io::folder::{self, Folder};

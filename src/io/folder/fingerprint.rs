@@ -30,12 +30,29 @@ impl Fingerprint {
         }
     }
 
+    /// The fingerprint of a job that has `settings` beside its options, and `data` to go with its survey.
+    pub fn with(self, settings: &impl Serialize, data: impl IntoIterator<Item = crate::Complex32>) -> Self {
+        let options =
+            digest(|hasher| hasher.update(format!("{}{}", self.options, serde_json::json!(settings)).as_bytes()));
+        let parts =
+            data.into_iter().flat_map(|value| if value.is_nan() { [f32::INFINITY; 2] } else { [value.re, value.im] });
+        let survey = digest(|hasher| {
+            hasher.update(self.survey.as_bytes());
+            parts.for_each(|part| hasher.update(&part.to_le_bytes()));
+        });
+        Fingerprint { options, survey, ..self }
+    }
+
     /// What sets `other` apart, in words.
     pub fn difference(&self, other: &Fingerprint) -> Option<&'static str> {
+        let survey = match &*self.command {
+            "invert" | "migrate" => "other frequencies or records",
+            _ => "other frequencies, sources or receivers",
+        };
         let parts = [
             (self.command != other.command, "another command"),
             (self.model != other.model, "another model"),
-            (self.survey != other.survey, "other frequencies, sources or receivers"),
+            (self.survey != other.survey, survey),
             (self.options != other.options, "other options"),
         ];
         parts.into_iter().find_map(|(differs, words)| differs.then_some(words))

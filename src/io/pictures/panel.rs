@@ -60,6 +60,8 @@ pub struct Panel {
     lines: Vec<(Stroke, [[f64; 2]; 2])>,
     /// Whether the axes count things instead of measuring metres.
     counting: bool,
+    /// Whether the axes have different units, so that no scale is the true one.
+    stretched: bool,
 }
 
 impl Panel {
@@ -80,6 +82,7 @@ impl Panel {
             marks: Vec::new(),
             lines: Vec::new(),
             counting: false,
+            stretched: false,
         }
     }
 
@@ -123,6 +126,12 @@ impl Panel {
         Panel { counting: true, ..self }
     }
 
+    /// Fills its column, for axes of different units.
+    #[doc(hidden)]
+    pub fn stretched(self) -> Self {
+        Panel { stretched: true, ..self }
+    }
+
     fn axes(&self) -> [Axis; 2] {
         let (margin, scale) = if self.counting { (0.5, Scale::Counting) } else { (0.0, Scale::Linear) };
         [0, 1].map(|axis| Axis {
@@ -135,6 +144,9 @@ impl Panel {
     /// The image's pixels in a column `room` wide: to scale, unless that would be too thin to read.
     fn image_size(&self, room: i32) -> [i32; 2] {
         let widest = f64::from(room - Frame::left(&self.axes()[1]) - RIGHT).max(THINNEST);
+        if self.stretched {
+            return [widest as i32, TALLEST as i32];
+        }
         let scale = (widest / self.extent[0]).min(TALLEST / self.extent[1]);
         let size =
             if self.counting { [widest, 300.0] } else { self.extent.map(|length| (length * scale).max(THINNEST)) };
@@ -200,7 +212,9 @@ impl Panel {
     pub(super) fn draw(&self, canvas: &mut Canvas, corner: [i32; 2], room: i32) {
         let (mut axes, size, range) = (self.axes(), self.image_size(room), self.range());
         let scales = [0, 1].map(|axis| f64::from(size[axis]) / self.extent[axis]);
-        if let Some(axis) = (0..2).find(|&axis| !self.counting && scales[axis] > 1.05 * scales[1 - axis]) {
+        if let Some(axis) =
+            (0..2).find(|&axis| !self.counting && !self.stretched && scales[axis] > 1.05 * scales[1 - axis])
+        {
             axes[axis].label += ", stretched";
         }
         let left = Frame::left(&axes[1]);

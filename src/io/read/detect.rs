@@ -2,6 +2,7 @@
 
 use super::sample::{Real, Stated};
 use super::source::Source;
+use super::traces::Traces;
 use super::{Contents, ReadOptions, container, nifti, npy, raw, rsf, segy, su, table, text};
 use crate::error::{Result, refuse};
 
@@ -21,7 +22,7 @@ const FOREIGN: [(usize, &[u8], &str, &str); 11] = [
 ];
 
 /// Refuses an empty file, and any format that is known but not read.
-fn refuse_foreign(source: &mut Source) -> Result<()> {
+pub(super) fn refuse_foreign(source: &mut Source) -> Result<()> {
     let head = source.peek(512)?;
     if head.is_empty() {
         refuse!("the file is empty; copy or save it again");
@@ -38,6 +39,14 @@ pub(super) fn refuse_all_but_text(source: &mut Source) -> Result<()> {
         refuse!("this is a workbook or a file of arrays, not text; export a table as CSV");
     }
     refuse_foreign(source)
+}
+
+/// The traces of a SEG-Y or SU file. If it is cut short, they do not fill it.
+pub(super) fn traces(source: &mut Source, stated: Stated, options: &ReadOptions) -> Result<Option<Traces>> {
+    let segy = segy::find(source, stated, options)?;
+    let su = su::find(source, stated)?;
+    let whole = [&segy, &su].into_iter().flatten().find(|traces| traces.fill(source.remaining()));
+    Ok(whole.or(su.as_ref()).or(segy.as_ref()).cloned())
 }
 
 /// Tries the formats from the most distinctive to the least.
@@ -74,10 +83,7 @@ pub(super) fn read<T: Real>(source: &mut Source, name: Option<&str>, options: &R
     if raw_fits {
         return raw::read(source, stated, options);
     }
-    let segy = segy::find(source, stated, options)?;
-    let su = su::find(source, stated)?;
-    let whole = [&segy, &su].into_iter().flatten().find(|traces| traces.fill(source.remaining()));
-    if let Some(traces) = whole.or(su.as_ref()).or(segy.as_ref()) {
+    if let Some(traces) = traces(source, stated, options)? {
         return traces.read(source, options);
     }
     if options.shape.is_some() {

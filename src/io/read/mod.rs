@@ -15,6 +15,7 @@ mod nodes;
 mod npy;
 mod points;
 mod raw;
+mod records;
 mod rsf;
 mod sample;
 mod scan;
@@ -28,6 +29,7 @@ mod text;
 mod traces;
 mod transducer;
 mod unit;
+mod wavelet;
 
 use std::path::Path;
 
@@ -38,12 +40,14 @@ use crate::error::{Error, Result, refuse};
 use crate::model::Model;
 pub use materials::{MaterialsFile, read_materials};
 pub use points::{Points, read_points};
+pub use records::{Geometry, Observations, RecordOptions, Records, read_gathers};
 use sample::{Real, SampleType};
 pub use scan::{check_additions, model_from_scan, read_scan};
 pub use shots::{Shots, read_shots};
 use source::Source;
 pub use transducer::{TransducerFile, read_transducer, transducer_from_keys};
 pub use unit::Unit;
+pub use wavelet::read_wavelet;
 
 /// What a file leaves unsaid, or says wrongly. Each field has the name of its command-line flag.
 #[derive(Clone, Debug, Default)]
