@@ -3,8 +3,7 @@
 use std::path::Path;
 
 use super::console;
-use super::failure::Outcome;
-use crate::io::folder::{Contents, Folder, Warn};
+use crate::io::folder::Warn;
 use crate::io::output::Output;
 
 #[derive(clap::Args)]
@@ -22,11 +21,6 @@ pub struct OutputFlags {
 }
 
 impl OutputFlags {
-    #[allow(dead_code)]
-    pub fn open(&self, path: &Path, contents: Contents) -> Outcome<Folder> {
-        Ok(Folder::open(path, contents, self.overwrite, warn())?)
-    }
-
     pub fn at(&self, path: &Path) -> Output {
         Output { path: path.into(), overwrite: self.overwrite, no_pictures: self.no_pictures, world: None }
     }

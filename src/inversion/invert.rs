@@ -253,7 +253,8 @@ impl<'a> Problem<'a> {
             refuse!("all data are zero or NaN at {hertz} Hz; leave that --frequency out");
         }
         sums.run.warn(&self.warnings());
-        let preconditioner = self.preconditioner(&model, sums.illumination.take().expect("it was asked for").view());
+        let preconditioner =
+            self.preconditioner(&model, hertz, sums.illumination.take().expect("it was asked for").view());
         let mut report =
             IterationReport { frequency: hertz, evaluations: 1, run: sums.run.clone(), ..Default::default() };
         let mut optimiser = Lbfgs::new(point(velocity, &sums), preconditioner, self.bounds);
@@ -294,7 +295,7 @@ impl<'a> Problem<'a> {
 
     /// Lengthens the steps at depths where the waves are weak and the rock is fast: the data's sensitivity to a sample
     /// goes as its illumination (Shin, Jang and Min 2001), and as 1/v³.
-    fn preconditioner(&self, model: &Model, illumination: ArrayViewD<f64>) -> Vec<f32> {
+    fn preconditioner(&self, model: &Model, frequency: f64, illumination: ArrayViewD<f64>) -> Vec<f32> {
         let (velocity, depth) = (model.velocity(), Axis(model.dimension() - 1));
         let light: Vec<f64> = illumination.axis_iter(depth).map(|level| level.sum().max(0.0)).collect();
         let brightest = light.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
@@ -304,7 +305,15 @@ impl<'a> Problem<'a> {
             if sample < self.fixed { 0.0 } else { factor as f32 }
         };
         let column: Vec<f32> = velocity.axis_iter(depth).zip(light).enumerate().map(factor).collect();
-        column.repeat(velocity.len() / column.len())
+        let mut factors = self.samples(column.repeat(velocity.len() / column.len()));
+        // A sample on a face stands for all that lies beyond it, so its gradient is that of about half a wavelength.
+        for (axis, spacing) in model.spacing().into_iter().enumerate() {
+            let share = (2.0 * spacing * frequency / model.range[0]).min(1.0) as f32;
+            for face in [0, velocity.shape()[axis] - 1] {
+                factors.index_axis_mut(Axis(axis), face).mapv_inplace(|factor| factor * share);
+            }
+        }
+        factors.into_raw_vec_and_offset().0
     }
 }
 

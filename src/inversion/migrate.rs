@@ -72,9 +72,20 @@ impl Migration {
 /// A change δv scatters as the source −2 ω² u δv / v³, so the pseudo-Hessian is 4 Σ|ω² u|² / v⁶.
 fn image(model: &Model, correlation: ArrayViewD<f64>, illumination: ArrayViewD<f64>) -> ArrayD<f32> {
     let floor = (STABILISER * illumination.mean().unwrap_or(0.0)).max(f64::MIN_POSITIVE);
-    Zip::from(correlation).and(illumination).and(model.velocity()).map_collect(|&correlation, &light, &velocity| {
-        (correlation * f64::from(velocity).powi(6) / (4.0 * (light.max(0.0) + floor))) as f32
-    })
+    let mut image = Zip::from(correlation).and(illumination).and(model.velocity()).map_collect(
+        |&correlation, &light, &velocity| {
+            (correlation * f64::from(velocity).powi(6) / (4.0 * (light.max(0.0) + floor))) as f32
+        },
+    );
+    // A sample on a face stands for all that lies beyond it, and would outshine the rest. It shows its neighbour.
+    for axis in (0..image.ndim()).map(Axis) {
+        let last = image.len_of(axis) - 1;
+        for (face, inner) in [(0, 1), (last, last - 1)] {
+            let inner = image.index_axis(axis, inner).to_owned();
+            image.index_axis_mut(axis, face).assign(&inner);
+        }
+    }
+    image
 }
 
 /// One frequency's part in an image.
