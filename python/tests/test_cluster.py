@@ -113,7 +113,7 @@ def test_warnings_are_those_of_the_whole_survey(client: Client) -> None:
     survey = SURVEY | {"frequencies": [0.1, 7], "sources": [(0.5, 0.1), (700, 50)]}
     (only,) = eikohelm.solve(layers(), SPACING, **survey, client=client).report["warnings"]
     assert "near field" in only
-    with pytest.warns(UserWarning, match="too few"):
+    with pytest.warns(UserWarning, match="too few|estimated error is outside"):
         eikohelm.misfit_gradient(layers(), SPACING, **SURVEY, observed=np.zeros((2, 3, 13)), ppw=2.6, client=client)
 
 

@@ -68,6 +68,7 @@ def test_line_bytes_make_a_cube(tmp_path: Path) -> None:
     traces[..., 4], traces[..., 6] = np.indices((3, 2))
     traces[..., 28], traces[..., 60:] = 4 << 16, cube.view("<i4")
     traces.tofile(path := tmp_path / "vp.su")
-    np.testing.assert_array_equal(eikohelm.read_samples(path, line_bytes=(17, 25)).values, cube)
+    with pytest.warns(UserWarning, match="do not state the spacing"):
+        np.testing.assert_array_equal(eikohelm.read_samples(path, line_bytes=(17, 25)).values, cube)
     with pytest.raises(ValueError, match="line_bytes="):
         eikohelm.read_samples(path)

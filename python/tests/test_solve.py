@@ -95,6 +95,7 @@ def test_options_may_be_numpy_values_and_whole_floats() -> None:
 def test_every_option_of_the_library_is_a_typed_keyword() -> None:
     of_the_model = {"origin", "unit", "axes", "density", "quality"}
     of_the_model |= {"background", "background_density", "background_quality"}
+    of_the_model |= {"attenuation", "power", "materials", "world"}
     assert set(Keywords.__annotations__) - of_the_model == set(_native.option_names())
 
 

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::accuracy::ErrorEstimate;
 use crate::error::Result;
-use crate::options::Method;
+use crate::options::{Backend, Method};
 use crate::plan::{self, Design, Problem, Route};
 use crate::scheme::layer::Layer;
 
@@ -35,8 +35,14 @@ impl Calibrated {
 
     /// Its grid and layer for the scheme of `like`, on the problem's machine.
     pub fn design(&self, problem: &Problem, like: &Design) -> Result<Design> {
+        // A part of a survey keeps the whole's method where it can, since another would give other last digits.
+        let can_run = |method| {
+            (method != Method::Direct || problem.resources.backends().any(|backend| backend == Backend::Cpu))
+                && plan::wave_with(problem, like, self.spacing, self.layer, &[method]).is_ok()
+        };
         let methods: &[Method] = match (self.method, problem.options.method) {
             (Method::Multigrid, _) | (_, Method::Multigrid) => &[Method::Multigrid],
+            (own, Method::Auto) if can_run(own) => &[own],
             (_, Method::Auto) => &[Method::Direct, Method::Stepping],
             (_, own) => &[own],
         };
