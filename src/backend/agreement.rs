@@ -117,8 +117,13 @@ static STEP_CASES: LazyLock<Vec<(Trial, step_trial::Outcome)>> = LazyLock::new(|
 
 fn hold_stepper<S: Stepper>(build: impl Fn(&Trial) -> S) {
     for (seed, (trial, expected)) in STEP_CASES.iter().enumerate() {
-        let outcome = trial.run(&mut build(trial)).unwrap();
-        let difference = outcome.difference(expected);
+        let mut stepper = build(trial);
+        let outcome = trial.run(&mut stepper).unwrap();
+        let mut difference = outcome.difference(expected);
+        if let Some(device) = stepper.resident() {
+            assert_eq!(device.values(&[9, 2]).unwrap(), [outcome.mean[9], outcome.mean[2]]);
+            difference = difference.max(trial.correlation_difference(device, &outcome.mean).unwrap());
+        }
         assert!(difference < TOLERANCE, "{:?}, seed {seed}: {difference:.1e}", trial.recurrence.boxes.shape);
         assert_eq!(outcome.reading.values, trial.gauges.iter().map(|&node| outcome.mean[node]).collect::<Vec<_>>());
     }

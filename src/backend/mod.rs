@@ -19,7 +19,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
 use crate::stencil::{Operator, Recurrence};
-pub(crate) use stepper::{Reading, Step, Stepper};
+pub(crate) use stepper::{Reading, Resident, Step, Stepper};
 
 /// The most steps of one [`Relaxation`].
 pub(crate) const MAX_STEPS: usize = 5;

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use num_complex::Complex32;
 
-use super::stepper::{Reading, Step, Stepper, WEIGHT_DIGITS};
+use super::stepper::{Reading, Resident, Step, Stepper, WEIGHT_DIGITS};
 use crate::error::Result;
 use crate::grid::Shape;
-use crate::stencil::{Recurrence, RightSide, samples};
+use crate::stencil::{Correlation, Recurrence, RightSide, samples};
 
 pub(super) struct Trial {
     pub recurrence: Arc<Recurrence>,
@@ -54,6 +54,28 @@ impl Trial {
         }
         Ok(Outcome { reading: stepper.read()?, mean: stepper.finish()? })
     }
+
+    /// After `run`, which gave `mean`: the largest relative difference of a device's correlation from the host's.
+    pub fn correlation_difference(&self, device: &mut dyn Resident, mean: &[Complex32]) -> Result<f64> {
+        let (boxes, field) = (&self.recurrence.boxes, samples::vector(self.recurrence.boxes.shape, 7));
+        let [mut own, mut expected] = [(); 2].map(|()| Correlation::new(boxes.shape, true));
+        expected.add(boxes, &[[&field, mean]]);
+        [0.25, 0.75].into_iter().try_for_each(|scale| device.correlate(&field, scale, &own.terms()))?;
+        while let Some((term, sums)) = device.take_correlation()? {
+            own.merge(term, &sums);
+        }
+        let [own, expected] = [own, expected].map(|mut sums| {
+            let edges = [0, 1, 2].map(|axis| sums.take_edges(axis)).concat();
+            [edges, sums.take_faces(boxes), sums.take_cells(), bytemuck::cast_slice(&sums.nodes).to_vec()].concat()
+        });
+        let size = expected.iter().fold(0.0, |size: f32, sum| size.max(sum.abs()));
+        Ok(largest(own.iter().zip(&expected).map(|(own, other)| f64::from((own - other).abs() / size))))
+    }
+}
+
+/// It is infinite if any is NaN.
+fn largest(gaps: impl Iterator<Item = f64>) -> f64 {
+    gaps.map(|gap| if gap.is_nan() { f64::INFINITY } else { gap }).fold(0.0, f64::max)
 }
 
 impl Outcome {
@@ -63,7 +85,6 @@ impl Outcome {
         let pairs =
             self.mean.iter().zip(&expected.mean).chain(self.reading.values.iter().zip(&expected.reading.values));
         let gaps = pairs.map(|(own, other)| f64::from((own - other).norm() / size));
-        let gaps = gaps.chain([(self.reading.residual / expected.reading.residual - 1.0).abs()]);
-        gaps.map(|gap| if gap.is_nan() { f64::INFINITY } else { gap }).fold(0.0, f64::max)
+        largest(gaps.chain([(self.reading.residual / expected.reading.residual - 1.0).abs()]))
     }
 }

@@ -4,7 +4,7 @@ use num_complex::Complex32;
 
 use super::GpuCounts;
 use crate::error::Result;
-use crate::stencil::RightSide;
+use crate::stencil::{RightSide, Term};
 
 /// A machine may round the recurrence's weights down to this many binary digits, which moves no periodic state.
 pub(super) const WEIGHT_DIGITS: u32 = 7;
@@ -41,8 +41,26 @@ pub(crate) trait Stepper: Send + Sync {
     /// The mean. Only `start` may follow.
     fn finish(&mut self) -> Result<Vec<Complex32>>;
 
+    /// Ways to use the mean without fetching it, if it is on a device.
+    fn resident(&mut self) -> Option<&mut dyn Resident> {
+        None
+    }
+
     /// The work since the last call, if this is a GPU.
     fn take_counts(&mut self) -> Option<GpuCounts> {
         None
     }
+}
+
+/// A [`Stepper`] whose mean is dear to fetch. After these calls it takes no more steps before its next `start`.
+pub(crate) trait Resident {
+    /// The mean at `nodes`.
+    fn values(&mut self, nodes: &[usize]) -> Result<Vec<Complex32>>;
+
+    /// Adds the pair of `field` and `scale` times the mean to these `terms` of a
+    /// [`Correlation`](crate::stencil::Correlation), which outlast the solve.
+    fn correlate(&mut self, field: &[Complex32], scale: f32, terms: &[Term]) -> Result<()>;
+
+    /// Removes one term's sums, if any is left.
+    fn take_correlation(&mut self) -> Result<Option<(Term, Vec<f32>)>>;
 }

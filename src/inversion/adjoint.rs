@@ -124,20 +124,26 @@ impl<'a> Sum<'a> {
             })
             .collect();
         let sides = weights.par_iter().map(|weights| propagator.scheme().as_receiver(weights.clone())).collect();
-        let adjoints = propagator.solve(sides, &propagator.whole_gauges(model, &shots), monitor)?;
+        let spreads: Vec<_> =
+            batch.par_iter().map(|(forward, _)| propagator.spreads(model, &forward.sources)).collect();
+        let forwards: Vec<_> =
+            batch.iter().zip(&spreads).map(|((own, _), spreads)| (&own.solution[..], &spreads[..])).collect();
+        let sensitivity =
+            self.sensitivity.get_or_insert_with(|| Sensitivity::new(propagator.scheme(), &self.derivatives));
+        let (gauges, terms) = (propagator.whole_gauges(model, &shots), sensitivity.correlation.terms());
+        let adjoints = propagator.solve_adjoints(sides, &gauges, &forwards, &terms, monitor)?;
 
-        let (propagator, scheme) = (&*propagator, propagator.scheme());
-        let spread = |(forward, _): &(&Forward, _)| Spread::sum(&propagator.spreads(model, &forward.sources), shape);
-        let sources: Vec<_> = batch.par_iter().map(spread).collect();
+        let scheme = propagator.scheme();
+        let sources: Vec<_> = spreads.par_iter().map(|spreads| Spread::sum(spreads, shape)).collect();
         let pair = |index: usize| Pair {
-            fields: [&batch[index].0.solution, &adjoints[index].field.values],
+            fields: [&batch[index].0.solution, &adjoints[index].0.field.values],
             weights: [&sources[index], &weights[index]],
+            is_correlated: adjoints[index].1,
         };
-        let sensitivity = self.sensitivity.get_or_insert_with(|| Sensitivity::new(scheme, &self.derivatives));
         sensitivity.add(scheme, &(0..batch.len()).map(pair).collect::<Vec<_>>());
 
         let needs_responses = !self.strengths.is_empty() || !self.derivatives.density.is_empty();
-        for ((forward, _), adjoint) in batch.iter().zip(adjoints).filter(|_| needs_responses) {
+        for ((forward, _), (adjoint, _)) in batch.iter().zip(adjoints).filter(|_| needs_responses) {
             let (field, points) = (scheme.at_sources(adjoint.field.values), scheme.points(model));
             for (number, &(point, strength)) in forward.sources.iter().enumerate() {
                 let response = points.spread((point, Complex64::ONE)).read(shape, &field);
@@ -153,10 +159,12 @@ impl<'a> Sum<'a> {
     }
 
     /// Ends the shots of `propagator`.
-    pub fn close(&mut self, propagator: &Propagator) {
-        if let Some(sensitivity) = self.sensitivity.take() {
+    pub fn close(&mut self, propagator: &mut Propagator) -> Result<()> {
+        if let Some(mut sensitivity) = self.sensitivity.take() {
+            propagator.fetch_correlation(&mut sensitivity.correlation)?;
             sensitivity.finish(self.model, propagator.scheme(), &mut self.derivatives);
         }
+        Ok(())
     }
 
     pub fn finish(self, report: Report) -> Gradient {

@@ -26,7 +26,7 @@ pub(super) trait Derivation: Send {
         relay: &Relay,
     ) -> Result<()>;
 
-    fn close(&mut self, frequency: usize, propagator: Propagator);
+    fn close(&mut self, frequency: usize, propagator: Propagator) -> Result<()>;
 }
 
 struct Adapter<'a, 'b, D> {
@@ -64,8 +64,7 @@ impl<D: Derivation> Consumer for Adapter<'_, '_, D> {
     }
 
     fn close(&mut self, propagator: Propagator) -> Result<()> {
-        self.derivation.close(self.frequency, propagator);
-        Ok(())
+        self.derivation.close(self.frequency, propagator)
     }
 }
 
@@ -158,7 +157,7 @@ impl Derivation for Streaming<'_> {
         self.sum.add(propagator, &weighted, &monitor)
     }
 
-    fn close(&mut self, _: usize, propagator: Propagator) {
-        self.sum.close(&propagator);
+    fn close(&mut self, _: usize, mut propagator: Propagator) -> Result<()> {
+        self.sum.close(&mut propagator)
     }
 }

@@ -80,7 +80,7 @@ impl Derivation for Keeping<'_> {
         Ok(())
     }
 
-    fn close(&mut self, frequency: usize, mut propagator: Propagator) {
+    fn close(&mut self, frequency: usize, mut propagator: Propagator) -> Result<()> {
         let (need, forwards) = (self.need(&propagator), std::mem::take(&mut self.forwards));
         self.room -= need.unwrap_or(0.0);
         propagator.drop_fine_grid();
@@ -90,6 +90,7 @@ impl Derivation for Keeping<'_> {
             propagator: need.map(|_| propagator),
             forwards,
         });
+        Ok(())
     }
 }
 
@@ -103,7 +104,7 @@ trait Visitor: Send {
         relay: &Relay,
     ) -> Result<()>;
 
-    fn close(&mut self, propagator: &Propagator);
+    fn close(&mut self, propagator: &mut Propagator) -> Result<()>;
 }
 
 impl Linearization {
@@ -212,7 +213,7 @@ fn visit(
                 batch.iter_mut().filter(|_| !is_kept).for_each(|own| own.solution = Vec::new());
                 done.and_then(|()| relay.advance(batch.len()))?;
             }
-            visitor.close(propagator);
+            visitor.close(propagator)?;
         }
         Ok(())
     })
@@ -237,8 +238,8 @@ impl Visitor for Adjoint<'_, '_> {
         self.sum.add(propagator, &batch, &monitor)
     }
 
-    fn close(&mut self, propagator: &Propagator) {
-        self.sum.close(propagator);
+    fn close(&mut self, propagator: &mut Propagator) -> Result<()> {
+        self.sum.close(propagator)
     }
 }
 
@@ -278,7 +279,8 @@ impl Visitor for Born<'_> {
         Ok(())
     }
 
-    fn close(&mut self, _: &Propagator) {
+    fn close(&mut self, _: &mut Propagator) -> Result<()> {
         self.perturbation = None;
+        Ok(())
     }
 }

@@ -2,27 +2,19 @@
 
 use num_complex::Complex32;
 
+use super::pipeline::{Order, Pipeline};
 use crate::backend::GpuCounts;
 use crate::error::Result;
 use crate::options::Method;
 use crate::plan::{Design, Problem, Wave};
 use crate::scheme::compact::Compact;
-use crate::solver::{Factored, Gauges, Monitor, Multigrid, Outcome, Stepping, Stop, Watch};
+use crate::solver::{Factored, Gauges, Goal, Monitor, Multigrid, Outcome, Stepping};
 use crate::stencil::RightSide;
 
 pub(super) enum Engine {
     Direct(Factored),
     Multigrid(Multigrid),
-    Stepping(Stepping),
-}
-
-/// How far to solve.
-#[derive(Clone, Copy)]
-pub(super) struct Goal {
-    pub tolerance: f64,
-    /// The error that may be left at the gauges, unless the residual alone decides.
-    pub settled: Option<f64>,
-    pub max_cycles: usize,
+    Stepping(Box<Pipeline>),
 }
 
 impl Engine {
@@ -38,7 +30,9 @@ impl Engine {
         let machine = problem.resources.machine(design.backend);
         Ok(match design.method {
             Method::Direct => Engine::Direct(Factored::new(scheme.system(), members, monitor)?),
-            Method::Stepping => Engine::Stepping(Stepping::new(&machine, scheme.boxes.clone(), wave.pace)?),
+            Method::Stepping => {
+                Engine::Stepping(Box::new(Pipeline::new(Stepping::new(&machine, scheme.boxes.clone(), wave.pace)?)))
+            }
             _ => {
                 let (system, (settings, shift)) = (scheme.system(), design.multigrid(problem));
                 let shifted = scheme.shifted(&system, shift);
@@ -47,23 +41,24 @@ impl Engine {
         })
     }
 
-    /// Each right-hand side has its `gauges`.
+    /// Each right-hand side has its `gauges`. The fields may be left zero but at `nodes`, if those are given.
     pub fn solve(
         &mut self,
         sides: Vec<RightSide>,
         gauges: &[Gauges],
         goal: Goal,
+        nodes: Option<Vec<usize>>,
         monitor: Monitor,
     ) -> Result<Vec<Outcome>> {
-        let Goal { tolerance, settled, max_cycles } = goal;
-        let stop = Stop { tolerance, max_cycles, watch: settled.map(|error| Watch { gauges, error }) };
         match self {
-            Engine::Direct(factored) => Ok(factored.solve(&sides, tolerance)),
+            Engine::Direct(factored) => Ok(factored.solve(&sides, goal.tolerance)),
             Engine::Multigrid(multigrid) => {
-                multigrid.solve(sides.into_iter().map(Into::into).collect(), &stop, monitor)
+                multigrid.solve(sides.into_iter().map(Into::into).collect(), &goal.stop(gauges), monitor)
             }
-            Engine::Stepping(stepping) => {
-                sides.into_iter().zip(gauges).map(|(b, own)| stepping.solve(b, own, &stop, monitor)).collect()
+            Engine::Stepping(pipeline) => {
+                let order =
+                    |(side, gauges): (_, &Gauges)| Order { side, gauges: gauges.clone(), goal, nodes: nodes.clone() };
+                sides.into_iter().zip(gauges).map(order).map(|order| pipeline.solve(order, monitor)).collect()
             }
         }
     }
@@ -81,14 +76,14 @@ impl Engine {
             return Ok(factored.solve_roughly(sides).into_iter().map(Some).collect());
         }
         let values = |outcome: Outcome| outcome.convergence.converged().then_some(outcome.field.values);
-        Ok(self.solve(sides, gauges, goal, monitor)?.into_iter().map(values).collect())
+        Ok(self.solve(sides, gauges, goal, None, monitor)?.into_iter().map(values).collect())
     }
 
     pub fn take_counts(&mut self) -> GpuCounts {
         match self {
             Engine::Direct(_) => GpuCounts::default(),
             Engine::Multigrid(multigrid) => multigrid.take_counts(),
-            Engine::Stepping(stepping) => stepping.take_counts(),
+            Engine::Stepping(pipeline) => pipeline.stepping.take_counts(),
         }
     }
 }

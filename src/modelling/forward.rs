@@ -6,7 +6,6 @@
 use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
 
-use super::engine::Goal;
 use super::propagator::{Propagator, Stage, for_receivers, media};
 use super::record::{Check, Correction, Record, Request};
 use super::sources::spreads;
@@ -17,7 +16,7 @@ use crate::model::Model;
 use crate::precision::widen;
 use crate::scheme::two_grid::{Case, TwoGrid};
 use crate::scheme::wavefield::Wavefield;
-use crate::solver::{Gauges, Monitor};
+use crate::solver::{Gauges, Goal, Monitor};
 use crate::stencil::{Field, RightSide};
 
 /// The residual and the error that the solve for a correction may leave. The estimate allows for them.
@@ -83,8 +82,7 @@ impl Propagator {
             firings.push(Firing { shot, record: Record { sources, phases, ..Record::default() }, norm, nodes });
         }
         let of_shot = |Firing { shot, norm, .. }: &Firing| {
-            let everywhere = request.sampling.is_some() || request.keep_solution;
-            super::gauges::gauges(model, &self.wave.grid, shot, norm, everywhere)
+            super::gauges::gauges(model, &self.wave.grid, shot, norm, request.is_everywhere())
         };
         let gauges: Vec<Gauges> = firings.par_iter().map(of_shot).collect();
         let inject = |(medium, Stage { scheme, .. }): (&Model, &Stage)| {
@@ -92,8 +90,9 @@ impl Propagator {
         };
         let (sides, goal) = (media(model).zip(&self.stages).map(inject).collect(), self.goal);
         crate::trace("injected");
+        let nodes = if let [shot] = shots { self.nodes_read(model, shot, request) } else { None };
         let mut solutions = self.in_each_medium(sides, |stage, sides| {
-            let outcomes = stage.engine.solve(sides, &gauges, goal, monitor)?;
+            let outcomes = stage.engine.solve(sides, &gauges, goal, nodes.clone(), monitor)?;
             let solved = outcomes.into_iter().zip(&mut firings).map(|(outcome, firing)| {
                 firing.record.convergence = std::mem::take(&mut firing.record.convergence).then(outcome.convergence);
                 outcome.field.values
@@ -101,6 +100,7 @@ impl Propagator {
             Ok(solved.collect())
         })?;
         crate::trace("solved");
+        self.begin_next(model, request, monitor)?;
         if request.keep_solution {
             firings
                 .iter_mut()

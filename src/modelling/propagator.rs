@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::engine::{Engine, Goal};
+use super::engine::Engine;
 use crate::acquisition::{Geometry, Norm, Receivers};
 use crate::backend::GpuCounts;
 use crate::error::{Error, Result};
@@ -12,7 +12,7 @@ use crate::model::Model;
 use crate::plan::{Design, Problem, Route, Wave, cost};
 use crate::scheme::compact::Compact;
 use crate::scheme::two_grid::TwoGrid;
-use crate::solver::{Gauges, Monitor, Outcome};
+use crate::solver::{Gauges, Goal, Monitor, Outcome};
 use crate::stencil::{Probe, RightSide};
 
 /// One medium's scheme and solver.
@@ -107,7 +107,18 @@ impl Propagator {
 
     /// Solves in the model itself. One that does not converge is an error.
     pub fn solve(&mut self, sides: Vec<RightSide>, gauges: &[Gauges], monitor: Monitor) -> Result<Vec<Outcome>> {
-        let outcomes = self.stages[0].engine.solve(sides, gauges, self.goal, monitor)?;
+        self.solve_at(sides, gauges, None, monitor)
+    }
+
+    /// The same, for fields that may be left zero but at `nodes`, if those are given.
+    pub(super) fn solve_at(
+        &mut self,
+        sides: Vec<RightSide>,
+        gauges: &[Gauges],
+        nodes: Option<Vec<usize>>,
+        monitor: Monitor,
+    ) -> Result<Vec<Outcome>> {
+        let outcomes = self.stages[0].engine.solve(sides, gauges, self.goal, nodes, monitor)?;
         match outcomes.iter().map(|outcome| &outcome.convergence).find(|convergence| !convergence.converged()) {
             None => Ok(outcomes),
             Some(failed) => Err(Error::NotConverged {

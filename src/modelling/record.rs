@@ -2,6 +2,7 @@
 
 use num_complex::{Complex32, Complex64};
 
+use crate::acquisition::Geometry;
 use crate::backend::GpuCounts;
 use crate::grid::{Grid, Point};
 use crate::scheme::wavefield::Wavefield;
@@ -24,11 +25,19 @@ pub(crate) struct Request<'a> {
     pub sampling: Option<&'a Grid>,
     /// Whether to keep the system's solution, for an adjoint.
     pub keep_solution: bool,
+    /// The shot of the next call, which will ask the same. A GPU starts on it early.
+    pub next: Option<&'a Geometry>,
 }
 
 impl Request<'_> {
     /// The values at the receivers, and no more.
-    pub const PLAIN: Request<'static> = Request { check: Check::Nothing, sampling: None, keep_solution: false };
+    pub const PLAIN: Request<'static> =
+        Request { check: Check::Nothing, sampling: None, keep_solution: false, next: None };
+
+    /// Whether the field is wanted through the whole model.
+    pub fn is_everywhere(&self) -> bool {
+        self.sampling.is_some() || self.keep_solution
+    }
 }
 
 /// What the finer grid makes of a solve.

@@ -4,10 +4,10 @@
 
 use super::design::{Design, Route};
 use super::problem::Problem;
-use crate::backend::gpu::Rates;
+use crate::backend::gpu::{GpuStepper, Rates};
 use crate::grid::Shape;
 use crate::options::{Backend, Method, Scheme};
-use crate::solver::Factors;
+use crate::solver::{Factors, STEPS_PER_CYCLE};
 
 /// Seconds a node on one core: for a step, for a multigrid cycle, and for each level of a substitution.
 const STEP: f64 = 2e-9;
@@ -16,6 +16,9 @@ const SUBSTITUTION: f64 = 5e-9;
 
 /// Seconds on one core to factor n nodes, over n^(3/2).
 const FACTOR: f64 = 8e-9;
+
+/// What validating a GPU and setting it up take, in read-backs.
+const GPU_START: f64 = 1000.0;
 
 pub(crate) fn nodes(shape: Shape) -> f64 {
     shape.0.iter().map(|&count| count as f64).product()
@@ -34,7 +37,9 @@ pub(crate) fn seconds(problem: &Problem, design: &Design) -> f64 {
             wave.pace.arrival(way) * STEP * (1.0 + wave.layer.share(wave.grid.shape)) * nodes / cores
         }
         (Method::Stepping, Route::Wave(wave), Some(rates)) => {
-            let step = nodes / rates.node_steps_per_second + rates.dispatch_seconds / 2.0;
+            // A grid that leaves most of the card idle still waits for a workgroup's walk.
+            let step =
+                (nodes / rates.node_steps_per_second).max(2.0 * rates.dispatch_seconds) + rates.dispatch_seconds / 2.0;
             wave.pace.arrival(way) * step + 5.0 * rates.readback_seconds
         }
         (_, route, gpu) => {
@@ -42,12 +47,14 @@ pub(crate) fn seconds(problem: &Problem, design: &Design) -> f64 {
             // A cycle's bytes a node and its dispatches are counted by the GPU's tests.
             let on_gpu = |rates: Rates| {
                 let waiting = 200.0 * rates.dispatch_seconds + rates.readback_seconds;
-                700.0 * nodes / rates.bytes_per_second + waiting / members(problem, design) as f64
+                let arithmetic = STEPS_PER_CYCLE as f64 / rates.node_steps_per_second;
+                nodes * arithmetic.max(700.0 / rates.bytes_per_second) + waiting / members(problem, design) as f64
             };
             cycles * gpu.map_or(CYCLE * nodes / cores, on_gpu)
         }
     };
-    solves * (each + gpu.map_or(0.0, |rates| 16.0 * nodes / rates.bus_bytes_per_second))
+    let beside = |rates: Rates| solves * 16.0 * nodes / rates.bus_bytes_per_second + GPU_START * rates.readback_seconds;
+    solves * each + gpu.map_or(0.0, beside)
 }
 
 /// Peaks in bytes.
@@ -58,11 +65,23 @@ pub(crate) struct Memory {
     pub device: f64,
 }
 
+fn is_lossy(problem: &Problem, design: &Design) -> bool {
+    problem.model.quality().is_some() || problem.model.attenuation().is_some() || design.frequency.damping > 0.0
+}
+
 /// What the compact scheme's coefficients take a node.
 fn coefficients(problem: &Problem, design: &Design) -> f64 {
     let model = problem.model;
-    let is_lossy = model.quality().is_some() || model.attenuation().is_some() || design.frequency.damping > 0.0;
-    4.0 * (1 + model.dimension()) as f64 + 8.0 * f64::from(is_lossy) + 16.0 * f64::from(model.density().is_some())
+    4.0 * (1 + model.dimension()) as f64
+        + 8.0 * f64::from(is_lossy(problem, design))
+        + 16.0 * f64::from(model.density().is_some())
+}
+
+/// What stepping holds on a device, with the sums of a derivative if the caller makes one.
+fn stepper(problem: &Problem, design: &Design) -> f64 {
+    let (shape, has_density) = (design.shape(problem), problem.model.density().is_some());
+    let sums = if problem.held > 0.0 { 4.0 * if has_density { 9.0 } else { 6.0 } } else { 0.0 };
+    GpuStepper::bytes(nodes(shape), has_density, is_lossy(problem, design)) + sums * nodes(shape)
 }
 
 /// The memory with `members` shots solved at once.
@@ -90,7 +109,10 @@ pub(crate) fn memory(problem: &Problem, design: &Design, members: usize) -> Memo
     let (solver, device) = match (design.backend, &problem.resources.gpu) {
         (Backend::Reference, _) => (2.5 * vectors + 36.0 * entries, 0.0),
         (Backend::Gpu, Some((_, rates))) => {
-            let device = vectors + if design.method == Method::Stepping { scheme } else { operators };
+            let device = match design.method {
+                Method::Stepping => stepper(problem, design) / nodes,
+                _ => vectors + operators,
+            };
             (16.0 * members + if rates.shares_host_memory { device } else { 0.0 }, device)
         }
         _ => (vectors, 0.0),

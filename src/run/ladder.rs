@@ -99,9 +99,10 @@ impl Ladder<'_> {
                     .collect();
                 consumer.take(&mut propagator, batch)?;
             }
-            for shots in shots.chunks(members) {
+            for (index, own) in shots.chunks(members).enumerate() {
+                let next = shots.get((index + 1) * members).copied();
                 let mut batch = Vec::new();
-                for (shot, record) in self.model(&mut propagator, shots, check)? {
+                for (shot, record) in self.model(&mut propagator, own, next, check)? {
                     let result = judged(self.problem.model, &propagator.design, shot, record, adds, unchecked);
                     match result
                         .estimate
@@ -127,8 +128,19 @@ impl Ladder<'_> {
         if adds { Check::Correct } else { Check::Measure }
     }
 
-    fn model(&self, propagator: &mut Propagator, shots: &[usize], check: Check) -> Result<Vec<(usize, Record)>> {
-        let request = Request { check, sampling: self.problem.sampling.as_ref(), keep_solution: self.keep_solutions };
+    fn model(
+        &self,
+        propagator: &mut Propagator,
+        shots: &[usize],
+        next: Option<usize>,
+        check: Check,
+    ) -> Result<Vec<(usize, Record)>> {
+        let request = Request {
+            check,
+            sampling: self.problem.sampling.as_ref(),
+            keep_solution: self.keep_solutions,
+            next: next.map(|shot| &self.shots[shot]),
+        };
         let geometries: Vec<_> = shots.iter().map(|&shot| &self.shots[shot]).collect();
         Ok(shots
             .iter()
@@ -152,7 +164,7 @@ impl Ladder<'_> {
             let (design, mut samples) = (propagator.design, Vec::<(usize, Record)>::new());
             let mut next = None;
             for shots in chosen.chunks(propagator.members) {
-                samples.append(&mut self.model(&mut propagator, shots, check)?);
+                samples.append(&mut self.model(&mut propagator, shots, None, check)?);
                 let estimates = samples
                     .iter()
                     .filter_map(|sample| estimate(problem.model, &design, &sample.1, check == Check::Correct));

@@ -4,6 +4,8 @@ mod calibration;
 mod job;
 mod ladder;
 mod observer;
+#[cfg(test)]
+mod on_a_card;
 mod prepared;
 mod report;
 mod resources;

@@ -28,11 +28,13 @@ pub(crate) struct Pair<'a> {
     pub fields: [&'a [Complex32]; 2],
     /// q and y.
     pub weights: [&'a RightSide; 2],
+    /// Whether a device has the fields' correlation. Then λ is only needed where q is not zero.
+    pub is_correlated: bool,
 }
 
 /// Sums over shots from which dJ follows.
 pub(crate) struct Sensitivity {
-    correlation: Correlation,
+    pub correlation: Correlation,
     /// y g′ w + λ q φ′.
     at_points: Vec<Complex32>,
     /// Σ|w|², or nothing.
@@ -60,7 +62,10 @@ impl Sensitivity {
     }
 
     pub fn add(&mut self, scheme: &Compact, pairs: &[Pair]) {
-        self.correlation.add(&scheme.boxes, &pairs.iter().map(|pair| pair.fields).collect::<Vec<_>>());
+        let fields: Vec<_> = pairs.iter().filter(|pair| !pair.is_correlated).map(|pair| pair.fields).collect();
+        if !fields.is_empty() {
+            self.correlation.add(&scheme.boxes, &fields);
+        }
         let slopes = [scheme.dispersion.source.derivative(), scheme.dispersion.gain.derivative()];
         self.at_points.par_chunks_mut(PIECE).enumerate().for_each(|(piece, sums)| {
             let nodes = piece * PIECE..piece * PIECE + sums.len();

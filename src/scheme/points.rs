@@ -141,6 +141,11 @@ impl Spread {
         }
     }
 
+    /// A probe on the same nodes.
+    pub fn footprint(&self) -> &Probe {
+        &self.plain
+    }
+
     pub fn sum(sources: &[Spread], shape: Shape) -> RightSide {
         let mut side = RightSide::covering(sources.iter().map(|source| source.plain.nodes(shape)));
         for source in sources {

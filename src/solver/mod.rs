@@ -13,6 +13,6 @@ pub(crate) use cycle::{MAX_LEVELS, Settings};
 pub(crate) use direct::{Bundle, Factors};
 pub(crate) use factored::Factored;
 pub(crate) use multigrid::Multigrid;
-pub(crate) use problem::{Convergence, Monitor, Outcome, Problem, Stop};
+pub(crate) use problem::{Convergence, Goal, Monitor, Outcome, Problem, Stop};
 pub(crate) use stepping::{Pace, STEPS_PER_CYCLE, Stepping};
 pub(crate) use watch::{Gauges, Watch};

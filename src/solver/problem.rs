@@ -1,6 +1,6 @@
 //! What every solver is given, and gives back.
 
-use super::watch::Watch;
+use super::watch::{Gauges, Watch};
 use crate::error::Result;
 use crate::stencil::{Field, RightSide};
 
@@ -26,6 +26,22 @@ pub(crate) struct Stop<'a> {
     pub max_cycles: usize,
     /// Tightens the tolerance until the wanted values have settled.
     pub watch: Option<Watch<'a>>,
+}
+
+/// How far to solve.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Goal {
+    pub tolerance: f64,
+    /// The error that may be left at the gauges, unless the residual alone decides.
+    pub settled: Option<f64>,
+    pub max_cycles: usize,
+}
+
+impl Goal {
+    pub fn stop(self, gauges: &[Gauges]) -> Stop<'_> {
+        let Goal { tolerance, settled, max_cycles } = self;
+        Stop { tolerance, max_cycles, watch: settled.map(|error| Watch { gauges, error }) }
+    }
 }
 
 /// Is told the cycles so far and the largest relative residual. An error ends the solve.

@@ -10,10 +10,10 @@ use num_complex::{Complex32, Complex64};
 
 use super::problem::{Convergence, Monitor, Outcome, Stop};
 use super::watch::{Gauges, Record};
-use crate::backend::{GpuCounts, Machine, Step, Stepper};
+use crate::backend::{GpuCounts, Machine, Resident, Step, Stepper};
 use crate::error::Result;
 use crate::precision::narrow;
-use crate::stencil::{Boxes, Field, Recurrence, RightSide};
+use crate::stencil::{Boxes, Field, Recurrence, RightSide, Term};
 
 /// Steps that count as one cycle against a limit on cycles. They take about as long.
 pub(crate) const STEPS_PER_CYCLE: usize = 20;
@@ -90,6 +90,20 @@ pub(crate) struct Stepping {
     stepper: Box<dyn Stepper>,
     boxes: Arc<Boxes>,
     pace: Pace,
+    start: Start,
+    /// Whether the machine's residual was the true one, when that was last computed.
+    is_trusted: bool,
+    /// The factor from the machine's mean to the last solution, if that was left there.
+    left: Option<f32>,
+}
+
+/// How a solve gets its first window of steps.
+#[derive(Clone, Copy, PartialEq)]
+enum Start {
+    Now,
+    /// It is only to be queued.
+    Early,
+    Queued,
 }
 
 impl Stepping {
@@ -98,16 +112,54 @@ impl Stepping {
             speed: pace.speed,
             ..Recurrence::new(boxes.clone(), pace.phase, SAFETY)
         }))?;
-        Ok(Stepping { machine: machine.clone(), stepper, boxes, pace })
+        Ok(Stepping {
+            machine: machine.clone(),
+            stepper,
+            boxes,
+            pace,
+            start: Start::Now,
+            is_trusted: false,
+            left: None,
+        })
     }
 
     pub fn take_counts(&mut self) -> GpuCounts {
         self.stepper.take_counts().unwrap_or_default()
     }
 
+    pub fn resident(&mut self) -> Option<&mut dyn Resident> {
+        self.stepper.resident()
+    }
+
+    /// Correlates the last solution with `field` on the device, if it was left there, and says whether it was.
+    pub fn correlate(&mut self, field: &[Complex32], terms: &[Term]) -> Result<bool> {
+        let left = self.left.take().zip(self.stepper.resident());
+        left.map_or(Ok(false), |(scale, resident)| resident.correlate(field, scale, terms).map(|()| true))
+    }
+
+    /// Queues the first steps of the next call of `solve`, which must have the same arguments.
+    pub fn begin(&mut self, b: RightSide, gauges: &Gauges, stop: &Stop, monitor: Monitor) -> Result<()> {
+        self.start = Start::Early;
+        let outcome = self.solve(b, gauges, stop, None, monitor);
+        if self.start == Start::Early {
+            self.start = Start::Now;
+        }
+        outcome.map(drop)
+    }
+
     /// Solves A x = `b`. Its residual is that of the rows over their volumes. Each round solves for the correction to
     /// the true residual. Without a watch, `gauges` only say how far the waves have to go.
-    pub fn solve(&mut self, mut b: RightSide, gauges: &Gauges, stop: &Stop, monitor: Monitor) -> Result<Outcome> {
+    ///
+    /// If only some `nodes` are wanted, a device that has shown that its residuals are true keeps the rest.
+    pub fn solve(
+        &mut self,
+        mut b: RightSide,
+        gauges: &Gauges,
+        stop: &Stop,
+        nodes: Option<&[usize]>,
+        monitor: Monitor,
+    ) -> Result<Outcome> {
+        self.left = None;
         self.boxes.scale_by_volumes(&mut b, true);
         let norm = b.norm();
         b.values.iter_mut().for_each(|value| *value /= norm.max(f32::MIN_POSITIVE.into()) as f32);
@@ -121,10 +173,21 @@ impl Stepping {
                 false => Arc::new(RightSide::dense(self.boxes.residual(&b, &field, before.recip()))),
             };
             let Some(claimed) = self.round(side, gauges, settled.take(), stop.max_cycles, &mut state, monitor)? else {
+                if self.start == Start::Queued {
+                    return Ok(Outcome::default());
+                }
                 break;
             };
+            let is_done = self.is_trusted && field.values.is_empty() && (ROUND..=state.tolerance).contains(&claimed);
+            if let Some((nodes, resident)) = nodes.filter(|_| is_done).zip(self.stepper.resident()) {
+                let mut values: Vec<Complex32> = crate::memory::zeros(self.boxes.shape.nodes());
+                nodes.iter().zip(resident.values(nodes)?).for_each(|(&node, value)| values[node] = value * norm as f32);
+                self.left = Some(norm as f32);
+                return Ok(Outcome { field: values.into(), convergence: Convergence { residual: claimed, ..state } });
+            }
             field.add(self.stepper.finish()?, before);
             state.residual = self.boxes.residual_norm(&b, &field);
+            self.is_trusted = (state.residual - before * claimed).abs() <= 0.02 * state.residual;
             let agrees = state.residual <= before * (1.5 * claimed + 10.0 * ROUND);
             if let (Machine::Gpu(device), false) = (&self.machine, agrees) {
                 return Err(device.computes_wrongly(&format!(
@@ -144,7 +207,7 @@ impl Stepping {
     }
 
     /// Steps for `side`, whose norm is 1, until the mean meets `state`'s tolerance and its values at the gauges have
-    /// `settled`. Gives the mean's residual, unless the steps blew up.
+    /// `settled`. Gives the mean's residual, unless the steps blew up or were only to be queued.
     fn round(
         &mut self,
         side: Arc<RightSide>,
@@ -154,7 +217,10 @@ impl Stepping {
         state: &mut Convergence,
         monitor: Monitor,
     ) -> Result<Option<f64>> {
-        self.stepper.start(&side, &gauges.nodes())?;
+        let start = std::mem::replace(&mut self.start, Start::Now);
+        if start != Start::Queued {
+            self.stepper.start(&side, &gauges.nodes())?;
+        }
         drop(side);
         let (goal, budget) = (
             (0.95 * state.tolerance / state.residual).max(ROUND),
@@ -163,15 +229,22 @@ impl Stepping {
         let (arrival, period) = (self.pace.arrival(gauges.reach), TAU / self.pace.phase);
         let (mut record, mut done, mut last) = (Record::default(), 0, 1.0);
         loop {
+            let is_queued = start == Start::Queued && done == 0;
             // A GPU takes two steps at a time.
             let idle = if done == 0 { ((crate::knob("IDLE", 0.9) * arrival) as usize).min(budget / 2) & !1 } else { 0 };
             let length = (crate::knob("WINDOW", 0.15) * arrival.max(done as f64))
                 .max(crate::knob("PERIODS", 3.5) * period) as usize;
             let steps = self.pace.window(done, idle, length.min(budget - done - idle).next_multiple_of(2 * EVERY));
             for (piece, steps) in steps.chunks((BETWEEN_CALLS / self.boxes.shape.nodes()).max(16) & !1).enumerate() {
-                self.stepper.advance(steps, piece == 0)?;
+                if !is_queued {
+                    self.stepper.advance(steps, piece == 0)?;
+                }
                 (done, state.steps) = (done + steps.len(), state.steps + steps.len());
                 monitor(state.steps / STEPS_PER_CYCLE, last * state.residual)?;
+            }
+            if start == Start::Early {
+                self.start = Start::Queued;
+                return Ok(None);
             }
             let (is_first, reading) = (done == steps.len(), self.stepper.read()?);
             if !(0.0..10.0).contains(&reading.residual) {

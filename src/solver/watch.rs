@@ -6,7 +6,7 @@ use num_complex::{Complex32, Complex64};
 pub(crate) type Readings = Vec<Vec<Complex64>>;
 
 /// Where a field is watched.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Gauges {
     /// Groups of nodes with their weights.
     pub groups: Vec<Vec<(usize, f64)>>,

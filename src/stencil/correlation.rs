@@ -15,6 +15,13 @@ pub(crate) struct Correlation {
     boxes: Vec<(Offset, Vec<f32>)>,
 }
 
+/// One real array of a [`Correlation`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Term {
+    pub span: Offset,
+    pub imaginary: bool,
+}
+
 /// The flat offsets of a box's corners from its first. A corner's number has a bit for each side.
 pub(crate) fn corners(shape: Shape, span: Offset) -> Vec<usize> {
     Shape(span.map(|side| 1 + side as usize)).iter().map(|corner| shape.index(corner)).collect()
@@ -32,6 +39,20 @@ impl Correlation {
         visit(boxes, [0; 3], pairs, &mut self.nodes, |sum, product| *sum += product);
         for (span, sums) in &mut self.boxes {
             visit(boxes, *span, pairs, sums, |sum, product| *sum += product.re);
+        }
+    }
+
+    pub fn terms(&self) -> Vec<Term> {
+        let of_boxes = self.boxes.iter().map(|own| Term { span: own.0, imaginary: false });
+        [false, true].map(|imaginary| Term { span: [0; 3], imaginary }).into_iter().chain(of_boxes).collect()
+    }
+
+    /// Adds `sums` that were made elsewhere.
+    pub fn merge(&mut self, term: Term, sums: &[f32]) {
+        let unit = if term.imaginary { Complex32::I } else { Complex32::ONE };
+        match self.boxes.iter_mut().find(|own| own.0 == term.span) {
+            Some((_, own)) => own.iter_mut().zip(sums).for_each(|(own, sum)| *own += sum),
+            None => self.nodes.iter_mut().zip(sums).for_each(|(own, sum)| *own += unit * sum),
         }
     }
 

@@ -16,7 +16,7 @@ pub(crate) mod samples;
 mod sweep;
 
 pub(crate) use boxes::{Boxes, Stretch};
-pub(crate) use correlation::{Correlation, corners};
+pub(crate) use correlation::{Correlation, Term, corners};
 pub(crate) use operator::{Coupling, Operator, Pattern, Separable, Tap, unpack};
 pub(crate) use plane::{Plane, Split, fill_planes};
 pub(crate) use probe::Probe;

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use crate::precision::{narrow, widen};
 
 /// A right-hand side: its values on a range of nodes, outside which it is zero.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct RightSide {
     pub first: usize,
     pub values: Vec<Complex32>,

@@ -146,8 +146,8 @@ impl Cut {
 }
 
 /// The coefficients' words at each node: the mass, the faces', one for the cell's and the weight, and what is optional.
-pub(super) fn words(shape: Shape, has_edges: bool, has_loss: bool) -> usize {
-    3 + usize::from(has_edges) * shape.dimension() + usize::from(has_loss)
+pub(super) fn words(dimension: usize, has_edges: bool, has_loss: bool) -> usize {
+    3 + usize::from(has_edges) * dimension + usize::from(has_loss)
 }
 
 /// Along x, y and z: one over each node's volume, and the conductance to the next, which is zero for the last.

@@ -24,10 +24,11 @@ pub(super) enum Kernel {
     Steps,
     Residual,
     Gather,
+    Correlate,
 }
 
 /// In the order of [`Kernel`].
-pub(super) const ENTRY_POINTS: [&str; 13] = [
+pub(super) const ENTRY_POINTS: [&str; 14] = [
     "stencil",
     "relax_finish",
     "relax_whole",
@@ -41,6 +42,7 @@ pub(super) const ENTRY_POINTS: [&str; 13] = [
     "steps",
     "residual",
     "gather",
+    "correlate",
 ];
 
 /// One module with every kernel.
@@ -57,6 +59,7 @@ pub(super) fn source() -> String {
         include_str!("../../../shaders/branch.wgsl"),
         include_str!("../../../shaders/triad.wgsl"),
         include_str!("../../../shaders/step.wgsl"),
+        include_str!("../../../shaders/correlate.wgsl"),
     ];
     let mut source = constants() + &Written::declaration() + &Task::declaration() + &Slab::declaration();
     source.extend(files);
@@ -202,7 +205,7 @@ shared_struct! {
         /// For each of the steps: what multiplies the right-hand side, and the state's share in the mean.
         drives: Pair,
         shares: Pair,
-        /// The nodes for which the slab holds that right-hand side.
+        /// The nodes for which the slab holds that right-hand side. A correlation's boxes have this shape.
         box_corner: Four,
         box_shape: Four,
         steps: i32,

@@ -1,5 +1,4 @@
-//! Each operation of [`Stepper`] as dispatches. The host waits only in `read`, for a few sums and the gauges' values,
-//! and in `finish`.
+//! Each operation of [`Stepper`] and [`Resident`] as dispatches. The host waits only in those that return values.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -12,14 +11,17 @@ use super::boxes::{self, Cut, DEPTH, Support, VECTORS};
 use super::kernels::{Kernel, NONE, THREADS, Task, four};
 use super::stream::{Dispatch, STAGING, STORAGE, Stream, UNIFORM};
 use super::{COMPLEX, Device};
-use crate::backend::{GpuCounts, Reading, Step, Stepper};
+use crate::backend::{GpuCounts, Reading, Resident, Step, Stepper};
 use crate::error::Result;
 use crate::grid::Shape;
 use crate::memory;
-use crate::stencil::{Recurrence, RightSide};
+use crate::stencil::{Recurrence, RightSide, Term};
 
 /// The vector after the two of the state.
 const MEAN: usize = VECTORS - 1;
+
+/// The most bytes that one read-back fetches.
+const LONGEST_READ: u64 = 4 * STAGING;
 
 pub(crate) struct GpuStepper {
     stream: Stream,
@@ -33,6 +35,7 @@ pub(crate) struct GpuStepper {
     gauges: Vec<usize>,
     /// The gauges' nodes, and then their values.
     gauge_buffer: Buffer,
+    sums: Vec<Sums>,
 }
 
 struct Slab {
@@ -45,8 +48,14 @@ struct Slab {
     support: [[usize; 3]; 2],
 }
 
+/// One term of a correlation, on each slab.
+struct Sums {
+    term: Term,
+    slabs: Vec<(Buffer, BindGroup)>,
+}
+
 fn read_bytes(shape: Shape) -> u64 {
-    ((shape.nodes() * COMPLEX) as u64).min(4 * STAGING).next_multiple_of(16)
+    ((shape.nodes() * COMPLEX) as u64).min(LONGEST_READ).next_multiple_of(16)
 }
 
 impl GpuStepper {
@@ -54,16 +63,18 @@ impl GpuStepper {
         GpuStepper::within(device, recurrence, device.largest_buffer())
     }
 
-    /// The device memory that one takes, but for its gauges.
-    pub fn bytes(shape: Shape, has_edges: bool, has_loss: bool) -> u64 {
-        let per_node = VECTORS * COMPLEX + 4 * boxes::words(shape, has_edges, has_loss) + COMPLEX;
-        (shape.nodes() as u64).saturating_mul(per_node as u64).saturating_add(read_bytes(shape) + STAGING)
+    /// The device memory that one takes on a 3D grid, but for its gauges. In 2D it takes no more.
+    pub fn bytes(nodes: f64, has_edges: bool, has_loss: bool) -> f64 {
+        let per_node = VECTORS * COMPLEX + 4 * boxes::words(3, has_edges, has_loss) + COMPLEX;
+        let transfers =
+            (nodes * COMPLEX as f64).min(LONGEST_READ as f64) + (nodes * per_node as f64).min(STAGING as f64);
+        nodes * per_node as f64 + transfers
     }
 
     /// With no slab's buffer larger than `largest_buffer`.
     pub(in crate::backend) fn within(device: &Device, recurrence: &Recurrence, largest_buffer: u64) -> Result<Self> {
         let (boxes, shape) = (&recurrence.boxes, recurrence.boxes.shape);
-        let words = boxes::words(shape, boxes.edges.is_some(), boxes.loss.is_some());
+        let words = boxes::words(shape.dimension(), boxes.edges.is_some(), boxes.loss.is_some());
         let cut = Cut::new(shape, words, largest_buffer).map_err(|needed| device.too_thick(needed, largest_buffer))?;
         let tiles = |planes: &Range<usize>| cut.tiles(planes).iter().product::<usize>();
         let scalar_bytes = (cut.slabs().map(|planes| tiles(&planes)).sum::<usize>() * COMPLEX) as u64;
@@ -80,8 +91,8 @@ impl GpuStepper {
             slabs.push(Slab { tiles: tiles(&planes), planes, uniform, vectors, coefficients, support: [[0; 3]; 2] });
         }
         let (gauge_buffer, span) = (stream.nowhere.clone(), cut.tile()[0]);
-        let (bindings, gauges) = Default::default();
-        let mut stepper = GpuStepper { stream, cut, span, slabs, bindings, state: 0, gauges, gauge_buffer };
+        let (bindings, gauges, sums) = Default::default();
+        let mut stepper = GpuStepper { stream, cut, span, slabs, bindings, state: 0, gauges, gauge_buffer, sums };
         stepper.bind()?;
         stepper.stream.finish()?;
         Ok(stepper)
@@ -92,16 +103,22 @@ impl GpuStepper {
         self.slabs.len()
     }
 
+    fn bind_slab(&self, number: usize, destination: &Buffer) -> Result<BindGroup> {
+        let beside = [number.wrapping_sub(1), number + 1].map(|other| Some(&self.slabs.get(other)?.vectors));
+        let Slab { uniform, vectors, coefficients, .. } = &self.slabs[number];
+        self.stream.bind(uniform, vectors, beside, destination, coefficients)
+    }
+
     fn bind(&mut self) -> Result<()> {
-        let bind = |(number, slab): (usize, &Slab)| {
-            let beside = [number.wrapping_sub(1), number + 1].map(|other| Some(&self.slabs.get(other)?.vectors));
-            self.stream.bind(&slab.uniform, &slab.vectors, beside, &self.gauge_buffer, &slab.coefficients)
-        };
-        self.bindings = self.slabs.iter().enumerate().map(bind).collect::<Result<_>>()?;
+        let bindings = (0..self.slabs.len()).map(|number| self.bind_slab(number, &self.gauge_buffer));
+        self.bindings = bindings.collect::<Result<_>>()?;
         Ok(())
     }
 
     fn set_gauges(&mut self, gauges: &[usize]) -> Result<()> {
+        if gauges == self.gauges {
+            return Ok(());
+        }
         let (bytes, area) = ((2 * gauges.len() * COMPLEX) as u64, self.cut.area());
         if bytes > self.stream.device().largest_buffer() {
             return Err(self.stream.device().too_small(&format!("it cannot watch {} nodes", gauges.len())));
@@ -115,6 +132,31 @@ impl GpuStepper {
         self.stream.write(&self.gauge_buffer, 0, cast_slice(&places));
         self.gauges = gauges.to_vec();
         Ok(())
+    }
+
+    /// The mean at the gauges, followed by this many bytes of the scalars.
+    fn read_gauges(&mut self, scalar_bytes: u64) -> Result<Vec<Complex32>> {
+        let (count, scalars) = (self.gauges.len(), self.stream.scalars.clone());
+        let (groups, span) = (count.div_ceil(THREADS) as i32, THREADS as i32);
+        let task = Task { operand: MEAN as i32, count: count as i32, groups, span, ..task([]) };
+        for bindings in self.bindings.iter().filter(|_| count > 0) {
+            self.stream.dispatch(Dispatch { kernel: Kernel::Gather, bindings, task, bytes: 3 * count * COMPLEX });
+        }
+        let (mut values, bytes) =
+            (vec![Complex32::ZERO; count + scalar_bytes as usize / COMPLEX], (count * COMPLEX) as u64);
+        self.stream
+            .read(&[(&self.gauge_buffer, bytes, bytes), (&scalars, 0, scalar_bytes)], cast_slice_mut(&mut values))?;
+        Ok(values)
+    }
+
+    fn allocate_sums(&mut self, term: Term) -> Result<Sums> {
+        self.stream.device().reserve(4 * self.cut.shape.nodes() as u64)?;
+        let count = self.slabs.len();
+        let of_slab = |slab: usize| {
+            let buffer = self.stream.allocate(4 * (self.slabs[slab].planes.len() * self.cut.area()) as u64, STORAGE)?;
+            self.bind_slab(slab, &buffer).map(|bindings| (buffer, bindings))
+        };
+        Ok(Sums { term, slabs: (0..count).map(of_slab).collect::<Result<_>>()? })
     }
 
     fn clear(&mut self, vector: usize) {
@@ -150,9 +192,7 @@ fn task(list: impl IntoIterator<Item = usize>) -> Task {
 
 impl Stepper for GpuStepper {
     fn start(&mut self, b: &Arc<RightSide>, gauges: &[usize]) -> Result<()> {
-        if gauges != self.gauges {
-            self.set_gauges(gauges)?;
-        }
+        self.set_gauges(gauges)?;
         for slab in &mut self.slabs {
             let Support { corner, sides, values } = Support::of(b, self.cut.shape, self.cut.with_halo(&slab.planes));
             self.stream.write(&slab.coefficients, 4 * self.cut.first_word(self.cut.words) as u64, cast_slice(&values));
@@ -186,17 +226,8 @@ impl Stepper for GpuStepper {
     }
 
     fn read(&mut self) -> Result<Reading> {
-        let (task, count) = (Task { operand: MEAN as i32, ..task([]) }, self.gauges.len());
-        self.walk(Kernel::Residual, task, 1);
-        for bindings in self.bindings.iter().filter(|_| count > 0) {
-            let task =
-                Task { count: count as i32, groups: count.div_ceil(THREADS) as i32, span: THREADS as i32, ..task };
-            self.stream.dispatch(Dispatch { kernel: Kernel::Gather, bindings, task, bytes: 3 * count * COMPLEX });
-        }
-        let (sums, gauge_bytes) = (self.stream.scalars.clone(), (count * COMPLEX) as u64);
-        let mut values = vec![Complex32::ZERO; count + sums.size() as usize / COMPLEX];
-        let ranges = [(&self.gauge_buffer, gauge_bytes, gauge_bytes), (&sums, 0, sums.size())];
-        self.stream.read(&ranges, cast_slice_mut(&mut values))?;
+        self.walk(Kernel::Residual, Task { operand: MEAN as i32, ..task([]) }, 1);
+        let (mut values, count) = (self.read_gauges(self.stream.scalars.size())?, self.gauges.len());
         let square: f64 = values.drain(count..).map(|sum| f64::from(sum.re)).sum();
         Ok(Reading { residual: square.sqrt(), values })
     }
@@ -211,7 +242,56 @@ impl Stepper for GpuStepper {
         Ok(mean)
     }
 
+    fn resident(&mut self) -> Option<&mut dyn Resident> {
+        Some(self)
+    }
+
     fn take_counts(&mut self) -> Option<GpuCounts> {
         Some(self.stream.take_counts())
+    }
+}
+
+impl Resident for GpuStepper {
+    fn values(&mut self, nodes: &[usize]) -> Result<Vec<Complex32>> {
+        self.set_gauges(nodes)?;
+        self.read_gauges(0)
+    }
+
+    fn correlate(&mut self, field: &[Complex32], scale: f32, terms: &[Term]) -> Result<()> {
+        // The state has served, so the field takes its place.
+        let area = self.cut.area();
+        for slab in &self.slabs {
+            self.stream.write(&slab.vectors, 0, cast_slice(&field[slab.planes.start * area..slab.planes.end * area]));
+        }
+        for &term in terms {
+            if self.sums.iter().all(|sums| sums.term != term) {
+                let sums = self.allocate_sums(term)?;
+                self.sums.push(sums);
+            }
+            let shares = if term.imaginary { [0.0, scale, 0.0, 0.0] } else { [scale, 0.0, 0.0, 0.0] };
+            let box_shape = four(term.span.map(isize::unsigned_abs));
+            for (buffer, bindings) in self.sums.iter().filter(|sums| sums.term == term).flat_map(|sums| &sums.slabs) {
+                let (nodes, span) = (buffer.size() as usize / 4, 4 * THREADS);
+                let groups = nodes.div_ceil(span) as i32;
+                let task = Task { operand: 0, shares, box_shape, groups, span: span as i32, ..task([MEAN]) };
+                self.stream.dispatch(Dispatch {
+                    kernel: Kernel::Correlate,
+                    bindings,
+                    task,
+                    bytes: nodes * (2 * COMPLEX + 8),
+                });
+            }
+        }
+        self.stream.submit();
+        self.stream.outcome()
+    }
+
+    fn take_correlation(&mut self) -> Result<Option<(Term, Vec<f32>)>> {
+        let Some(Sums { term, slabs }) = self.sums.pop() else { return Ok(None) };
+        let mut values: Vec<f32> = memory::zeros(self.cut.shape.nodes());
+        let ranges: Vec<_> = slabs.iter().map(|(buffer, _)| (buffer, 0, buffer.size())).collect();
+        self.stream.read(&ranges, cast_slice_mut(&mut values))?;
+        slabs.into_iter().for_each(|(buffer, _)| self.stream.release(buffer));
+        Ok(Some((term, values)))
     }
 }

@@ -115,6 +115,11 @@ impl Stream {
         buffer(&self.device, bytes, usage)
     }
 
+    /// Takes a buffer that is no longer needed off that count.
+    pub fn release(&mut self, buffer: Buffer) {
+        self.allocated -= buffer.size();
+    }
+
     /// The buffers of shaders/common.wgsl for one slab. `beside` are the vectors of the slabs before and after it.
     pub fn bind(
         &self,

@@ -128,7 +128,7 @@ fn stepping_keeps_its_fields_on_the_device() {
     // The two gauges, and a sum from each of 3 × 8 tiles.
     assert_eq!(counts.bytes_downloaded, (2 + 24) * 8);
     assert!(
-        counts.peak_bytes / nodes < 68 && counts.peak_bytes <= GpuStepper::bytes(shape, false, false),
+        counts.peak_bytes / nodes < 68 && counts.peak_bytes as f64 <= GpuStepper::bytes(nodes as f64, false, false),
         "{counts:?}"
     );
 }

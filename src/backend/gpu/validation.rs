@@ -68,7 +68,9 @@ fn multigrid(device: &Device, shape: [usize; 3], kind: usize, members: usize) ->
 fn stepping(device: &Device, shape: [usize; 3], seed: usize) -> Result<Difference> {
     let trial = Trial::new(Shape(shape), seed);
     let expected = trial.run(&mut ReferenceStepper::new(trial.recurrence.clone()))?;
-    let size = trial.run(&mut GpuStepper::new(device, &trial.recurrence)?)?.difference(&expected);
+    let mut stepper = GpuStepper::new(device, &trial.recurrence)?;
+    let outcome = trial.run(&mut stepper)?;
+    let size = outcome.difference(&expected).max(trial.correlation_difference(&mut stepper, &outcome.mean)?);
     Ok(Difference { size, place: format!("stepping on {shape:?} nodes") })
 }
 
