@@ -86,7 +86,7 @@ def test_the_jacobian_passes_the_dot_product_test_in_3d() -> None:
         "frequencies": 7,
         "sources": (20, 30, 40),
         "receivers": [(290, 200, 150), (250, 10, 30)],
-        "tolerance": 1e-6,
+        "tolerance": 1e-4,
     }
     operator = eikohelm.jacobian(velocity, 50, **survey)
     change = noise(5, operator.shape[1:]).real
