@@ -28,10 +28,10 @@ class Linearization:
     def __init__(self, arguments: Mapping[str, Any]) -> None:
         keywords = dict(arguments)
         velocity, spacing, self._progress = (keywords.pop(name) for name in ("velocity", "spacing", "progress"))
-        self._layout = [keywords.pop(name) for name in ("frequencies", "sources", "receivers")]
+        self._layout = keywords.pop("frequencies"), keywords.pop("sources"), keywords.pop("receivers")
         self._survey = Survey.of(*self._layout, keywords.pop("amplitudes"), keywords.pop("damping"))
         chosen, self._medium = options(keywords, Keywords.__annotations__), Medium(velocity, spacing, keywords)
-        self._given = {name: arguments.get(name) for name in DIFFERENTIABLE}
+        self._given: dict[str, Any] = {name: arguments.get(name) for name in DIFFERENTIABLE}
         with Meter(self._survey.solves, self._progress) as meter:
             meter.warn(self._medium.model.notices)
             self._kept = _native.Linearization((self._medium.model, self._survey, json.dumps(chosen)), meter)

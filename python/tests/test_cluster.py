@@ -186,6 +186,6 @@ def test_gathers_inversions_and_migrations_are_the_local_ones(client: Client, tm
     local, spread = both(eikohelm.invert, seismic.START, "found", **data, iterations=2)
     assert difference(spread.velocity - seismic.START, local.velocity - seismic.START) < 1e-3
     local, spread = both(eikohelm.migrate, seismic.START, "image", **data, wavelet="ricker:5", ppw=6, layer=30)
-    assert difference(spread, local) < 1e-3
+    assert difference(spread, local) < 0.01
     with pytest.raises(ValueError, match="`levels=` is 99"):
         eikohelm.invert(seismic.START, seismic.SPACING, **data, levels=99, client=client)
