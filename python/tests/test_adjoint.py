@@ -74,7 +74,7 @@ def test_data_of_the_wrong_shape_or_infinite_are_refused() -> None:
     ("shape", "keywords"),
     [
         ((61, 31), {"method": "direct"}),
-        ((31, 21), {"backend": "gpu", "layer": 6}),
+        ((31, 21), {"backend": "gpu", "layer": 6, "method": "multigrid", "ppw": 6}),
         ((15, 12, 10), {"layer": 6, "axes": "yzx"}),
     ],
 )
