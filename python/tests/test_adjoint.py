@@ -75,7 +75,7 @@ def test_data_of_the_wrong_shape_or_infinite_are_refused() -> None:
     [
         ((61, 31), {"method": "direct"}),
         ((31, 21), {"backend": "gpu", "layer": 6, "method": "multigrid", "ppw": 6}),
-        ((15, 12, 10), {"layer": 6, "axes": "yzx"}),
+        ((15, 12, 10), {"layer": 6, "axes": "yzx", "method": "multigrid", "ppw": 5, "accuracy": 0.2}),
     ],
 )
 def test_the_adjoint_passes_the_dot_product_test(shape: Any, keywords: dict[str, Any]) -> None:
