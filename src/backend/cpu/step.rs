@@ -81,9 +81,7 @@ impl CpuStepper {
         for (strip, front) in
             (0..strips).flat_map(|strip| (0..slices + steps.len() - 1).map(move |front| (strip, front)))
         {
-            while ahead.load(Ordering::Acquire) < (strip + 1).min(strips - 1) * slices + slices.min(front + 3) {
-                std::thread::yield_now();
-            }
+            wait(ahead, (strip + 1).min(strips - 1) * slices + slices.min(front + 3));
             for (behind, (step, (sweep, reached))) in steps.iter().zip(&mut sweeps).enumerate() {
                 let Some(slice) = front.checked_sub(behind).filter(|slice| reached[0].contains(slice)) else {
                     continue;
@@ -248,6 +246,13 @@ impl Stepper for CpuStepper {
             mean.iter_mut().zip(re.iter().zip(im)).for_each(|(mean, (&re, &im))| *mean = Complex32::new(re, im));
         });
         Ok(mean)
+    }
+}
+
+/// Waits for `counter` to reach `least`. The thread that it waits for is mostly running, and nearly there.
+fn wait(counter: &AtomicUsize, least: usize) {
+    for round in (0_u64..).take_while(|_| counter.load(Ordering::Acquire) < least) {
+        if round < 1 << 12 { std::hint::spin_loop() } else { std::thread::yield_now() }
     }
 }
 
