@@ -10,8 +10,8 @@ use crate::backend::{Backend, Layout, Level, Relaxation, Step, Stepper, Vector, 
 use crate::frequency::Frequency;
 use crate::grid::Shape;
 use crate::model::Model;
-use crate::options::{Scheme, Top};
-use crate::scheme::compact::Compact;
+use crate::options::Top;
+use crate::scheme::compact::{Compact, Form};
 use crate::scheme::face::Profile;
 use crate::scheme::layer::{Demand, Layer};
 use crate::solver::{Bundle, Factors};
@@ -76,7 +76,7 @@ fn scheme(model: &Model, frequency: f64) -> Compact {
     };
     let layer = Layer::new(model, spacing, &demand);
     let grid = layer.grid(model, spacing);
-    Compact::new(model, grid, top, frequency, Scheme::Compact, layer.stretches(grid.shape))
+    Compact::new(model, grid, top, frequency, Form::PLAIN, layer.stretches(grid.shape))
 }
 
 /// Visits stepping on the compact scheme of `model`. Its work is in nodes, times steps.

@@ -45,8 +45,7 @@ impl ErrorEstimate {
     /// on the coarse grid, so the share of it that is wrong grows with its size.
     pub fn from_correction(model: &Model, size: f64, echo: f64, is_added: bool) -> Self {
         // Where a contrast in density lies aslant the grid, the scheme is of first order in its square.
-        let [least, greatest] = model.density_range.map(f64::from);
-        let slanting = ((greatest - least) / (greatest + least)).powi(2);
+        let slanting = model.density_contrast().powi(2);
         let (left, layer) = (size * (REMAINDER + slanting + size).min(1.5), ECHO * echo);
         match is_added {
             true => ErrorEstimate { grid: left, layer, kind: Estimate::Corrected },

@@ -42,6 +42,28 @@ fn in_fresh_pages<T: Pod>(length: usize) -> Option<Vec<T>> {
     Some(values)
 }
 
+/// While it lives, arrays of a few megabytes that are freed are kept for the next, not given back to the system and
+/// faulted in again.
+pub(crate) struct Reuse;
+
+impl Reuse {
+    pub fn new() -> Self {
+        // The GNU allocator keeps up to twice the largest block of less than 32 MiB that it has freed.
+        drop(std::hint::black_box(Vec::<u8>::with_capacity(30 << 20)));
+        Reuse
+    }
+}
+
+impl Drop for Reuse {
+    fn drop(&mut self) {
+        #[cfg(all(target_os = "linux", target_env = "gnu"))]
+        // SAFETY: it only gives back memory that is free.
+        unsafe {
+            libc::malloc_trim(0);
+        }
+    }
+}
+
 /// The bytes that this process can still take: the least of the free memory, its control groups' and its own limit.
 pub(crate) fn available() -> u64 {
     let mut system = sysinfo::System::new();

@@ -281,9 +281,10 @@ impl Model {
         }
     }
 
-    /// Whether the density varies.
-    pub(crate) fn has_contrast(&self) -> bool {
-        self.density_range[1] > self.density_range[0]
+    /// What a step from the least density to the greatest reflects.
+    pub(crate) fn density_contrast(&self) -> f64 {
+        let [least, greatest] = self.density_range.map(f64::from);
+        (greatest - least) / (greatest + least)
     }
 
     /// `count` points spread evenly through the model, by an additive recurrence that lines up with no grid.

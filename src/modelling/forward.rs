@@ -159,7 +159,10 @@ impl Propagator {
     fn judged_nodes(&self, model: &Model, shot: &Geometry, norm: &Norm, request: &Request) -> (Vec<usize>, Vec<Point>) {
         let (grid, receivers) = (&self.wave.grid, &shot.receivers.points);
         let is_everywhere = request.sampling.is_some() || receivers.is_empty();
-        if !is_everywhere && norm.weights(receivers).iter().filter(|&&weight| weight > 0.0).count() >= FEW {
+        if !is_everywhere
+            && norm.weights(receivers).iter().filter(|&&weight| weight > 0.0).count()
+                >= crate::knob("FEW", FEW as f64) as usize
+        {
             return Default::default();
         }
         // A beam fills little of the model.
@@ -201,8 +204,9 @@ impl Propagator {
         for (((medium, Stage { scheme, two_grid, .. }), fields), parts) in
             media(model).zip(&mut self.stages).zip(&*fields).zip(&mut *parts)
         {
-            let two_grid =
-                two_grid.get_or_insert_with(|| TwoGrid::new(medium, scheme, &self.wave.layer, self.keeps_fine_grid));
+            let two_grid = two_grid.get_or_insert_with(|| {
+                TwoGrid::new(medium, scheme, &self.wave.layer, self.keeps_fine_grid, self.design.accuracy)
+            });
             crate::trace("two grid");
             let own = for_receivers(&shots, |receivers| -> Vec<_> {
                 receivers

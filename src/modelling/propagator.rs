@@ -59,7 +59,7 @@ impl Propagator {
         let stage = |model: &Model| {
             monitor(0, 1.0)?;
             let stretches = wave.layer.stretches(wave.grid.shape);
-            let scheme = Compact::new(model, wave.grid, top, design.frequency, design.scheme, stretches);
+            let scheme = Compact::new(model, wave.grid, top, design.frequency, design.form(), stretches);
             crate::trace("scheme");
             Ok(Stage {
                 engine: Engine::new(problem, &design, &wave, &scheme, members, monitor)?,

@@ -106,6 +106,7 @@ fn first_wave(problem: &Problem, frequency: Frequency, scheme: Scheme, reason: R
         frequency,
         accuracy: options.accuracy,
         scheme,
+        homogenised: false,
         method: options.method,
         backend: Backend::Auto,
         route,

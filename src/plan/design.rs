@@ -7,6 +7,7 @@ use crate::frequency::Frequency;
 use crate::grid::{Grid, Point, Shape};
 use crate::options::{Backend, Method, Scheme, Smoother};
 use crate::scheme::amplitude;
+use crate::scheme::compact::Form;
 use crate::scheme::layer::Layer;
 use crate::solver::{Pace, Settings};
 use crate::text::percent;
@@ -81,6 +82,8 @@ pub(crate) struct Design {
     pub frequency: Frequency,
     pub accuracy: f64,
     pub scheme: Scheme,
+    /// See [`Form`].
+    pub homogenised: bool,
     pub method: Method,
     pub backend: Backend,
     pub route: Route,
@@ -88,6 +91,10 @@ pub(crate) struct Design {
 }
 
 impl Design {
+    pub fn form(&self) -> Form {
+        Form { scheme: self.scheme, homogenised: self.homogenised }
+    }
+
     /// The solver's grid for `source`.
     pub fn grid(&self, problem: &Problem, source: Point) -> Grid {
         match self.route {
@@ -165,7 +172,7 @@ impl Design {
             (Route::Paper(..), ..) | (_, Scheme::AdrCentral, _) => 1e-5,
             // The factors' rounding leaves an error of about half its residual.
             (.., Method::Direct) | (Route::Amplitude { .. }, ..) => self.accuracy / 10.0,
-            (.., Method::Stepping) => self.accuracy * crate::knob("TOL", 0.5),
+            (.., Method::Stepping) => self.accuracy / 2.0,
             _ => self.accuracy / 4.0,
         })
     }
@@ -173,7 +180,7 @@ impl Design {
     /// The error that the iteration may leave at the user's points, unless the residual alone is to decide.
     pub fn settled(&self, problem: &Problem) -> Option<f64> {
         let automatic = problem.options.tolerance.is_none() && !matches!(self.route, Route::Paper(..));
-        automatic.then_some(self.accuracy * crate::knob("SETTLED", 0.25))
+        automatic.then_some(self.accuracy / 4.0)
     }
 
     /// The cycles needed grow with the wavelengths across the model.

@@ -118,7 +118,7 @@ pub(super) fn by_multigrid(
     problem
         .resources
         .backends()
-        .map(|backend| Design { frequency, accuracy, scheme, method, backend, route, reason })
+        .map(|backend| Design { frequency, accuracy, scheme, homogenised: false, method, backend, route, reason })
         .collect()
 }
 

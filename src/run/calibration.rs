@@ -23,6 +23,7 @@ pub(super) struct Calibrated {
     spacing: f64,
     layer: Layer,
     method: Method,
+    homogenised: bool,
     /// The error of a shot that is not checked; `None` if every shot is.
     pub unchecked: Option<ErrorEstimate>,
 }
@@ -30,7 +31,13 @@ pub(super) struct Calibrated {
 impl Calibrated {
     pub fn new(design: &Design, unchecked: Option<ErrorEstimate>) -> Option<Self> {
         let Route::Wave(wave) = design.route else { return None };
-        Some(Calibrated { spacing: design.spacing(), layer: wave.layer, method: design.method, unchecked })
+        Some(Calibrated {
+            spacing: design.spacing(),
+            layer: wave.layer,
+            method: design.method,
+            homogenised: design.homogenised,
+            unchecked,
+        })
     }
 
     /// Its grid and layer for the scheme of `like`, on the problem's machine.
@@ -46,6 +53,6 @@ impl Calibrated {
             (_, Method::Auto) => &[Method::Direct, Method::Stepping],
             (_, own) => &[own],
         };
-        plan::wave_with(problem, like, self.spacing, self.layer, methods)
+        plan::wave_with(problem, &Design { homogenised: self.homogenised, ..*like }, self.spacing, self.layer, methods)
     }
 }

@@ -159,6 +159,8 @@ impl Ladder<'_> {
         };
         let (chosen, mut rung, mut spent) =
             (accuracy::samples(problem.model, self.shots, first.spacing(), count), 0, GpuCounts::default());
+        // It is worth its set-up where it may spare the other shots their corrections.
+        first.homogenised = check == Check::Correct && self.shots.len() > chosen.len();
         loop {
             let mut propagator = Propagator::new(problem, at_rung(problem, &first, rung)?, self.monitor)?;
             let (design, mut samples) = (propagator.design, Vec::<(usize, Record)>::new());

@@ -18,6 +18,7 @@ use rayon::prelude::*;
 use super::dispersion::{COMPACT, Dispersion, STANDARD, Series};
 use super::medium::Medium;
 use super::points::{Points, Spread};
+use super::unresolved::unresolved;
 use crate::frequency::Frequency;
 use crate::grid::{Grid, Shape};
 use crate::model::Model;
@@ -27,6 +28,20 @@ use crate::stencil::{Boxes, Operator, Pattern, Plane, RightSide, Split, Stretch,
 
 /// The nodes that a thread takes at a time.
 pub(super) const PIECE: usize = 1 << 13;
+
+/// Which of its forms a scheme has.
+#[derive(Clone, Copy)]
+pub(crate) struct Form {
+    /// Compact or standard.
+    pub scheme: Scheme,
+    /// Whether the medium takes in the delay by structure that is too fine for the grid. That lowers the error, but
+    /// derivatives leave it out.
+    pub homogenised: bool,
+}
+
+impl Form {
+    pub const PLAIN: Form = Form { scheme: Scheme::Compact, homogenised: false };
+}
 
 pub(crate) struct Compact {
     pub grid: Grid,
@@ -66,10 +81,14 @@ impl Compact {
         grid: Grid,
         top: Top,
         frequency: Frequency,
-        scheme: Scheme,
+        form: Form,
         mut stretches: [Stretch; 3],
     ) -> Self {
-        let (medium, edges) = Medium::new(model, &grid, top, frequency);
+        let ((mut medium, edges), Form { scheme, homogenised }) = (Medium::new(model, &grid, top, frequency), form);
+        if homogenised {
+            let added = unresolved(model, &medium, 1.0, &grid.shape.0.map(|count| 0..count));
+            added.iter().enumerate().for_each(|(node, added)| medium.sigma[0][node] += added / medium.buoyancy(node));
+        }
         let dispersion: &Dispersion = if scheme == Scheme::Standard { &STANDARD } else { &COMPACT };
         let (shape, mirrored) = (grid.shape, top == Top::Rigid && grid.origin[2] == model.grid.origin[2]);
         if mirrored {

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use rayon::prelude::*;
 
-use super::low_pass::{Axis, LOW_PASS};
+use super::low_pass::{self, Axis};
 use crate::grid::{Grid, Shape};
 use crate::model::Model;
 use crate::model::resample::{reader, resample};
@@ -14,13 +14,13 @@ use crate::options::Top;
 use crate::simd::widest;
 
 /// The half-width of the low-pass's mean over an edge, in nodes.
-const RADIUS: f64 = LOW_PASS.radius as f64 + 0.5;
+const RADIUS: f64 = low_pass::RADIUS as f64 + 0.5;
 
 /// Entries a node of the table of that mean.
 const PARTS: f64 = 512.0;
 
 static ALONG_EDGE: LazyLock<Vec<f64>> = LazyLock::new(|| {
-    let mean = |offset: f64| (0..8).map(|point| LOW_PASS.at(offset + (f64::from(point) - 3.5) / 8.0)).sum();
+    let mean = |offset: f64| (0..8).map(|point| low_pass::shape(offset + (f64::from(point) - 3.5) / 8.0)).sum();
     (0..(RADIUS * PARTS) as usize + 2).map(|entry| mean(entry as f64 / PARTS)).collect()
 });
 

@@ -6,7 +6,7 @@
 
 use std::sync::LazyLock;
 
-use super::low_pass::LOW_PASS;
+use super::low_pass;
 use crate::grid::{Grid, Point};
 use crate::model::Model;
 use crate::model::row::Sinc;
@@ -16,9 +16,9 @@ use crate::options::Top;
 const PARTS: usize = 32;
 
 static FILTER: LazyLock<Vec<f64>> = LazyLock::new(|| {
-    let half = LOW_PASS.radius * PARTS;
+    let half = low_pass::RADIUS * PARTS;
     let weights: Vec<f64> =
-        (0..=2 * half).map(|point| LOW_PASS.at((point as f64 - half as f64) / PARTS as f64)).collect();
+        (0..=2 * half).map(|point| low_pass::shape((point as f64 - half as f64) / PARTS as f64)).collect();
     let total: f64 = weights.iter().sum();
     weights.iter().map(|weight| weight / total).collect()
 });
@@ -46,7 +46,7 @@ fn along_axis(
     sinc: Sinc,
     point: Point,
 ) -> (f64, Vec<(isize, f64)>) {
-    let (x, reach) = (grid.coordinates(point)[axis], sinc.radius + 1 + LOW_PASS.radius);
+    let (x, reach) = (grid.coordinates(point)[axis], sinc.radius + 1 + low_pass::RADIUS);
     let (first, step) = (x.floor() as isize - reach as isize, grid.spacing[axis] / model.grid.spacing[axis]);
     let start = model.grid.coordinates(grid.origin)[axis] + first as f64 * step;
     let (last, densities) = (model.grid.shape.0[axis] - 1, model.densities().unwrap_or_default());
@@ -74,8 +74,8 @@ fn along_axis(
     let mut mass = vec![0.0];
     (0..2 * reach * PARTS).for_each(|part| mass.push(mass[part] + density(part)));
     let filtered = |start: usize| FILTER.iter().zip(&mass[start * PARTS..]).map(|(weight, mass)| weight * mass).sum();
-    let smooth: Vec<f64> = (0..=2 * (reach - LOW_PASS.radius)).map(filtered).collect();
-    let at_node = |node: isize| smooth[(node - first) as usize - LOW_PASS.radius];
+    let smooth: Vec<f64> = (0..=2 * (reach - low_pass::RADIUS)).map(filtered).collect();
+    let at_node = |node: isize| smooth[(node - first) as usize - low_pass::RADIUS];
 
     let part = (x - first as f64) * PARTS as f64;
     let exact = mass[part as usize] + part.fract() * density(part as usize);

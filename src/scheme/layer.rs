@@ -18,6 +18,9 @@ use crate::stencil::Stretch;
 /// The strength of a [`Profile::Level`]. More would slow multigrid by more than it thins the layer.
 const LEVEL: f64 = 1.3;
 
+/// The plain nodes beyond the model that let the error be measured right up to a face.
+pub(super) const CLEARANCE: f64 = 3.0;
+
 const WIDEST: usize = 1 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -47,6 +50,7 @@ pub(crate) struct Demand {
 
 /// What one face must do. Lengths are in nodes.
 struct Task {
+    is_flat: bool,
     profile: Profile,
     /// The least and the greatest phase a node of the waves there.
     phases: [f64; 2],
@@ -72,7 +76,14 @@ impl Task {
         let under_surface = ((axis, demand.top) == (2, Top::Free))
             .then(|| (model.grid.extent()[2] / spacing, rise_with_depth(model, demand.steady)));
         let gaps = [gap(demand.sources), gap(demand.receivers)];
-        Task { profile: demand.profile, phases: [least, greatest], gaps, range, under_surface }
+        Task {
+            is_flat: model.dimension() == 2,
+            profile: demand.profile,
+            phases: [least, greatest],
+            gaps,
+            range,
+            under_surface,
+        }
     }
 
     fn of_wall(&self, echo: &Echo) -> f64 {
@@ -109,9 +120,12 @@ impl Task {
         widths.into_iter().find_map(meeting).unwrap_or_else(|| self.quietest(WIDEST))
     }
 
-    /// A source's weights, and the middle of a receiver's, must lie clear of the buffer.
+    /// A source's weights, and the middle of a receiver's, must lie clear of the buffer. A source near the face needs the
+    /// [`CLEARANCE`] too, and in 2D that costs little on any.
     fn margin(&self, buffer: usize) -> usize {
-        (buffer as f64 + (SINC.radius as f64 - self.gaps[0]).max(1.0 - self.gaps[1])).round().max(0.0) as usize
+        let for_sources = SINC.radius as f64 - self.gaps[0];
+        let least = if self.is_flat || for_sources > -CLEARANCE / 2.0 { CLEARANCE } else { 1.0 - self.gaps[1] };
+        (buffer as f64 + for_sources.max(least)).round().max(0.0) as usize
     }
 
     fn face(&self, demand: &Demand) -> Face {

@@ -8,8 +8,18 @@ use crate::model::Model;
 use crate::model::row::{Kernel, Row, Sinc};
 use crate::options::Top;
 
-/// Longer filters gain nothing: what they would mend is smaller than the error of second order in the contrast.
-pub(super) const LOW_PASS: Sinc = Sinc::new(4, 5.0);
+/// The filter's half-width in nodes, rounded up. Longer ones gain little.
+pub(super) const RADIUS: usize = 4;
+
+/// The filter's cut-off over the grid's Nyquist wavenumber. The waves that matter most are a little longer than four
+/// nodes, and what reflects them would lose more to a lower one than this lets alias. benches/estimate.py shows the errors.
+const CUT_OFF: f64 = 1.07;
+
+/// The filter's shape at this many `nodes` from its middle.
+pub(super) fn shape(nodes: f64) -> f64 {
+    const SINC: Sinc = Sinc::new(RADIUS, 5.0);
+    SINC.at(CUT_OFF * nodes)
+}
 
 /// A grid's nodes along one axis, in units of the model's samples.
 #[derive(Clone, Copy)]
@@ -39,7 +49,7 @@ impl Axis {
 
     /// The low-pass for a grid of this `step`.
     pub fn kernel(step: f64) -> Kernel {
-        Kernel::new(LOW_PASS.radius as f64 * step, |offset| LOW_PASS.at(offset / step))
+        Kernel::new(RADIUS as f64 * step / CUT_OFF, |offset| shape(offset / step))
     }
 
     pub fn rows(self) -> Vec<Row> {

@@ -13,6 +13,9 @@ use crate::options::Top;
 use crate::stencil::Plane;
 
 pub(super) struct Medium {
+    pub grid: Grid,
+    pub top: Top,
+    pub frequency: Frequency,
     /// The real and imaginary parts of σ = (kh)² at each node. The second is empty without losses.
     pub sigma: [Vec<f32>; 2],
     /// 1/ρ at each node, relative to sample 0's. Empty without a density.
@@ -56,7 +59,7 @@ impl Medium {
         }
         // The filter's ringing must not make a gain of a loss: stepping could not bear it.
         sigma[1].iter_mut().for_each(|value| *value = value.min(0.0));
-        (Medium { sigma, buoyancies: nodal, scale }, edges)
+        (Medium { grid: *grid, top, frequency, sigma, buoyancies: nodal, scale }, edges)
     }
 
     #[inline(always)]

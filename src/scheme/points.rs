@@ -76,7 +76,7 @@ impl Points<'_> {
             1 => vec![(0, 1.0)],
             _ => interpolation(self.top, axis, at[axis]),
         });
-        if self.model.has_contrast() {
+        if self.model.density_contrast() > 0.0 {
             let kinks = kink::corrections(self.model, &self.grid, self.top, SINC, point);
             weights.iter_mut().zip(kinks).for_each(|(weights, kink)| weights.extend(kink));
         }

@@ -5,21 +5,38 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use super::compact::Compact;
+use super::compact::{Compact, Form};
 use super::points::Spread;
 use crate::grid::{Grid, Shape};
 use crate::model::Model;
 use crate::model::resample::{Resampler, part_reader};
 use crate::model::row::Row;
-use crate::options::Scheme;
 use crate::simd::{LANES, vectorized, widest};
 use crate::stencil::{Plane, RightSide, Run, Stretch, Sweep};
 
-/// Steps of Chebyshev's iteration. Three leave a tenth of any wave that is too short for the coarse grid.
-const SWEEPS: usize = 3;
+/// Chebyshev's iteration, on the waves that are too short for the coarse grid or for the interpolation from it.
+#[derive(Clone, Copy)]
+pub(super) struct Smoother {
+    sweeps: usize,
+    /// The least and the greatest eigenvalue of those waves, for a unit 1/ρ.
+    band: [f32; 2],
+}
 
-/// The eigenvalues of those waves, for a unit 1/ρ: from four nodes along an axis to two along all three.
-const SHORT_WAVES: [f32; 2] = [1.6, 6.2];
+impl Smoother {
+    /// The shortest one that leaves at most this `share` of those waves, if one of up to eight sweeps does.
+    pub fn leaving(share: f64, dimension: usize) -> Self {
+        let [low, high] = [1.4, [5.4, 6.2][dimension - 2]];
+        let sweeps = share.recip().max(1.0).acosh() / ((high + low) / (high - low)).acosh();
+        Smoother { sweeps: sweeps.ceil().clamp(3.0, 8.0) as usize, band: [low as f32, high as f32] }
+    }
+
+    /// The weight of each sweep.
+    fn weights(self) -> impl Iterator<Item = f32> {
+        let [low, high] = self.band;
+        (0..self.sweeps)
+            .map(move |step| 2.0 / (high + low + (high - low) * (PI * (step as f32 + 0.5) / self.sweeps as f32).cos()))
+    }
+}
 
 pub(super) type Window = [Range<usize>; 3];
 
@@ -33,6 +50,9 @@ pub(super) struct Tile {
     pub window: Window,
     pub shape: Shape,
     scheme: Compact,
+    smoother: Smoother,
+    /// For each axis, the share of the defect that counts at each node.
+    tapers: [Vec<f32>; 3],
     runs: Vec<Run>,
     /// From the coarse grid.
     interpolation: Resampler,
@@ -49,18 +69,23 @@ impl Tile {
         coarse: &Compact,
         fine: &Grid,
         rows: &[Vec<Row>; 3],
-        interior: &Window,
+        (interior, tapers): (&Window, &[Vec<f32>; 3]),
         core: Window,
+        smoother: Smoother,
     ) -> Self {
         let mut window = [0, 1, 2].map(|axis| {
-            let start = core[axis].start.saturating_sub(SWEEPS + 1).max(interior[axis].start.saturating_sub(1));
-            start..if fine.shape.0[axis] == 1 { 1 } else { (core[axis].end + SWEEPS + 1).min(interior[axis].end + 1) }
+            let start =
+                core[axis].start.saturating_sub(smoother.sweeps + 1).max(interior[axis].start.saturating_sub(1));
+            start..if fine.shape.0[axis] == 1 {
+                1
+            } else {
+                (core[axis].end + smoother.sweeps + 1).min(interior[axis].end + 1)
+            }
         });
         window[2].end = window[2].start + window[2].len().next_multiple_of(LANES);
         let shape = Shape(window.each_ref().map(Range::len));
         let grid = Grid { shape, origin: fine.position(window.each_ref().map(|nodes| nodes.start)), ..*fine };
-        let scheme =
-            Compact::new(model, grid, coarse.top, coarse.frequency, Scheme::Compact, shape.0.map(Stretch::none));
+        let scheme = Compact::new(model, grid, coarse.top, coarse.frequency, Form::PLAIN, shape.0.map(Stretch::none));
         let rows = [0, 1, 2].map(|axis| {
             window[axis].clone().map(|node| rows[axis].get(node).cloned().unwrap_or_default()).collect::<Vec<_>>()
         });
@@ -91,7 +116,20 @@ impl Tile {
             series.fill(&scheme.medium.sigma, 0, [&mut re, &mut im]);
             [re, im]
         });
-        Tile { runs: boxes.runs(0..shape.0[0]), core, window, shape, scheme, interpolation, weights, gains }
+        let tapers = [0, 1, 2]
+            .map(|axis| window[axis].clone().map(|node| tapers[axis].get(node).copied().unwrap_or(0.0)).collect());
+        Tile {
+            tapers,
+            runs: boxes.runs(0..shape.0[0]),
+            core,
+            window,
+            shape,
+            scheme,
+            smoother,
+            interpolation,
+            weights,
+            gains,
+        }
     }
 
     /// Interpolates the coarse `field`, and relaxes it for `sources` on the fine grid. Gives the change that this made
@@ -106,26 +144,34 @@ impl Tile {
 
         let mut sweeps = [(); 2].map(|()| Sweep::<f32>::new(&self.scheme.boxes));
         let mut residual = [(); 2].map(|()| Plane::zeros(self.shape));
-        let [low, high] = SHORT_WAVES;
-        for step in 0..SWEEPS {
-            let root = (high + low) / 2.0 + (high - low) / 2.0 * (PI * (step as f32 + 0.5) / SWEEPS as f32).cos();
+        let mut dropped = [(); 2].map(|()| Plane::line(self.shape.nodes()));
+        for (sweep, step) in self.smoother.weights().enumerate() {
             for run in &self.runs {
                 let [re, im] = &mut residual;
-                self.residual(&mut sweeps, run, &b, &values, [re, im]);
+                self.residual(&mut sweeps, run, &b, [&values, &dropped], [re, im]);
+                if sweep == 0 {
+                    self.taper(run, &mut residual, &mut dropped);
+                }
                 widest(
                     #[inline(always)]
                     || {
                         for (values, residual) in values.iter_mut().zip(&residual) {
                             let changes = self.weights[run.nodes.clone()].iter().zip(&residual[..]);
                             let values = values[run.nodes.clone()].iter_mut();
-                            values.zip(changes).for_each(|(value, (weight, r))| *value += root.recip() * weight * r);
+                            values.zip(changes).for_each(|(value, (weight, r))| *value += step * weight * r);
                         }
                     },
                 );
             }
         }
         for run in &self.runs {
-            self.residual(&mut sweeps, run, &b, &values, residual.each_mut().map(|part| &mut part[run.nodes.start..]));
+            self.residual(
+                &mut sweeps,
+                run,
+                &b,
+                [&values, &dropped],
+                residual.each_mut().map(|part| &mut part[run.nodes.start..]),
+            );
         }
         multiply(&mut values, &self.gains[0]);
         for (values, before) in values.iter_mut().zip(before) {
@@ -134,8 +180,29 @@ impl Tile {
         [values, residual]
     }
 
-    /// b − Ã `values` on the next `run`.
-    fn residual(&self, sweeps: &mut [Sweep<f32>; 2], run: &Run, b: &RightSide, values: &Parts, out: [&mut [f32]; 2]) {
+    /// Moves to `dropped` what does not count of the first `residual` on `run`.
+    fn taper(&self, run: &Run, residual: &mut Parts, dropped: &mut Parts) {
+        let ([_, ny, nz], [along_x, along_y, along_z]) = (self.shape.0, &self.tapers);
+        for (residual, dropped) in residual.iter_mut().zip(dropped) {
+            let lines = residual.chunks_mut(nz).zip(dropped[run.nodes.clone()].chunks_mut(nz));
+            for (line, (residual, dropped)) in (run.nodes.start / nz..).zip(lines) {
+                let across = along_x[line / ny] * along_y[line % ny];
+                for ((residual, dropped), share) in residual.iter_mut().zip(dropped).zip(along_z) {
+                    (*residual, *dropped) = (*residual * across * share, *residual * (1.0 - across * share));
+                }
+            }
+        }
+    }
+
+    /// b − Ã `values` − `dropped` on the next `run`.
+    fn residual(
+        &self,
+        sweeps: &mut [Sweep<f32>; 2],
+        run: &Run,
+        b: &RightSide,
+        [values, dropped]: [&Parts; 2],
+        out: [&mut [f32]; 2],
+    ) {
         let (boxes, nodes, (skip, given)) = (&self.scheme.boxes, &run.nodes, b.within(&run.nodes));
         let parts = values.each_ref().map(|part| part.window(nodes.start as isize, nodes.len() + boxes.reach()));
         for (part, (sweep, out)) in sweeps.iter_mut().zip(out).enumerate() {
@@ -143,8 +210,10 @@ impl Tile {
             // Nothing is stretched, so the sweep is real.
             sweep.apply(boxes, run, [boxes.split(own); 2], out);
             vectorized!(|_simd| {
-                let masses = boxes.mass[nodes.clone()].iter().zip(own);
-                out.iter_mut().zip(masses).for_each(|(out, (mass, own))| *out = -(*out + mass * own));
+                let masses = boxes.mass[nodes.clone()].iter().zip(own).zip(&dropped[part][nodes.clone()]);
+                out.iter_mut()
+                    .zip(masses)
+                    .for_each(|(out, ((mass, own), dropped))| *out = -(*out + mass * own + dropped));
                 let losses = boxes.loss.as_ref().map_or(&[][..], |loss| &loss[nodes.clone()]).iter().zip(other);
                 out.iter_mut().zip(losses).for_each(|(out, (loss, other))| *out += sign * loss * other);
             });

@@ -5,6 +5,7 @@
 //! hold. The residual that is left is smooth. Restricted, it is a source whose field on the coarse grid is the rest of
 //! the error. The fine grid is visited a [`Tile`] at a time, so it need never be stored.
 
+use std::f64::consts::PI;
 use std::ops::Range;
 use std::sync::OnceLock;
 
@@ -13,9 +14,9 @@ use rayon::prelude::*;
 
 use super::compact::Compact;
 use super::dispersion::COMPACT;
-use super::layer::Layer;
-use super::points::{Points, SINC, Spread, differenced, folded, interpolation_rows};
-use super::tile::{Parts, Tile, Window};
+use super::layer::{CLEARANCE, Layer};
+use super::points::{Points, SINC, Spread, differenced, folded, interpolation, interpolation_rows, rows_between};
+use super::tile::{Parts, Smoother, Tile, Window};
 use super::unresolved::unresolved;
 use crate::error::Result;
 use crate::grid::{Grid, Point, Shape};
@@ -35,9 +36,12 @@ pub(crate) struct TwoGrid {
     restriction: [Vec<Row>; 3],
     /// The fine nodes that are clear of the layer.
     interior: Window,
+    /// For each axis, the share of the defect that counts at each fine node.
+    tapers: [Vec<f32>; 3],
     /// Each tile's core, and the tile if it is kept for later shots.
     tiles: Vec<(Window, OnceLock<Tile>)>,
     keeps: bool,
+    smoother: Smoother,
     /// What structure that is too fine for both grids adds to σ/ρ on the coarse nodes. Empty if there is none.
     unresolved: Vec<f32>,
 }
@@ -117,7 +121,7 @@ impl Patch {
 
 impl TwoGrid {
     /// With `keeps`, the fine grid's coefficients are stored once they are made.
-    pub fn new(model: &Model, coarse: &Compact, layer: &Layer, keeps: bool) -> Self {
+    pub fn new(model: &Model, coarse: &Compact, layer: &Layer, keeps: bool, accuracy: f64) -> Self {
         let (shape, top, mut fine) = (coarse.grid.shape, coarse.top, coarse.grid);
         for &axis in shape.axes() {
             (fine.shape.0[axis], fine.spacing[axis]) = (2 * shape.0[axis] - 1, fine.spacing[axis] / 2.0);
@@ -147,9 +151,21 @@ impl TwoGrid {
         });
         let tile = |place: [usize; 3]| ([0, 1, 2].map(|axis| cuts[axis][place[axis]].clone()), OnceLock::new());
         let tiles = Shape(cuts.each_ref().map(Vec::len)).iter().map(tile).collect();
-        let (interpolation, unresolved) =
-            (interpolation_rows(top, &coarse.grid, &fine), unresolved(model, coarse, &plain));
-        TwoGrid { fine, interpolation, restriction, interior, tiles, keeps, unresolved }
+        // Weights that miss a constant leave a ripple, which reflects grazing waves where the interior ends.
+        let between = |axis: usize, x: f64| {
+            let (weights, total) = (interpolation(top, axis, x), SINC.round(x).map(|entry| entry.1).sum::<f64>());
+            let total = if weights.len() == 2 * SINC.radius { total } else { 1.0 };
+            folded(top, axis, shape.0[axis], weights.iter().map(|&(node, weight)| (node, weight / total)))
+        };
+        let (interpolation, mut unresolved) =
+            (rows_between(&coarse.grid, &fine, between), unresolved(model, &coarse.medium, 2.0, &plain));
+        // The nodes on a rigid top have half a cell, and those on a free one are held.
+        let share = [(Top::Rigid, 0.5), (Top::Free, 0.0)].into_iter().find(|own| own.0 == top).map_or(1.0, |own| own.1);
+        unresolved.iter_mut().step_by(shape.0[2]).for_each(|added| *added *= share);
+        // What the smoother leaves of the short waves, it leaves of their effect on the long ones.
+        let smoother = Smoother::leaving(accuracy / 4.0 / short_wave_delay(coarse, &plain), shape.dimension());
+        let tapers = [0, 1, 2].map(|axis| taper(model, &fine, top, axis, &interior[axis]));
+        TwoGrid { fine, interpolation, restriction, interior, tapers, tiles, keeps, smoother, unresolved }
     }
 
     fn points<'a>(&self, model: &'a Model, top: Top) -> Points<'a> {
@@ -196,7 +212,15 @@ impl TwoGrid {
             let passing = OnceLock::new();
             // No other thread waits for this tile, so making it within the lock cannot block.
             let tile = if self.keeps { kept } else { &passing }.get_or_init(|| {
-                Tile::new(model, coarse, &self.fine, &self.interpolation, &self.interior, core.clone())
+                Tile::new(
+                    model,
+                    coarse,
+                    &self.fine,
+                    &self.interpolation,
+                    (&self.interior, &self.tapers),
+                    core.clone(),
+                    self.smoother,
+                )
             });
             let (restriction, to_sampling) =
                 (Share::new(tile, &self.restriction), to_sampling.as_ref().map(|rows| Share::new(tile, rows)));
@@ -208,6 +232,7 @@ impl TwoGrid {
             };
             cases.iter().zip(&sources).map(of_case).collect()
         };
+        let _reuse = (coarse.grid.shape.dimension() == 3).then(crate::memory::Reuse::new);
         // Adding the tiles' parts in order makes the sums the same for any number of threads.
         for tiles in self.tiles.chunks(8 * rayon::current_num_threads()) {
             go_on()?;
@@ -225,6 +250,42 @@ impl TwoGrid {
         }
         Ok(defects.into_par_iter().map(|defect| Defect { side: coarse.as_source(defect.side), ..defect }).collect())
     }
+}
+
+/// The two grids' media differ by short waves, which reach [`CLEARANCE`] nodes beyond the model. Cut off short, they would
+/// act as a reflector, so where the `interior` ends sooner the defect fades out over that many.
+fn taper(model: &Model, fine: &Grid, top: Top, axis: usize, interior: &Range<usize>) -> Vec<f32> {
+    let ([first, last], length) = (model.grid.bounds().0.map(|corner| fine.coordinates(corner)[axis]), 2.0 * CLEARANCE);
+    let (start, end, is_flat) = (interior.start as f64, interior.end as f64 - 1.0, fine.shape.0[axis] == 1);
+    let is_clear = [first - start + 1.0 >= length || axis == 2 && top != Top::Absorbing, end - last + 1.0 >= length];
+    let share = |node: usize| -> f64 {
+        let rooms =
+            [node as f64 - start, end - node as f64].into_iter().zip(is_clear).filter(|side| !side.1 && !is_flat);
+        rooms.map(|(room, _)| (PI / 2.0 * ((room + 1.0) / (length + 1.0)).clamp(0.0, 1.0)).sin().powi(2)).product()
+    };
+    (0..fine.shape.0[axis]).map(|node| share(node) as f32).collect()
+}
+
+/// The phase by which scattering into the grid's shortest waves, and back, delays a wave that crosses its `interior`. To
+/// second order a change δσ of wavenumber ξ adds ⟨δσ²⟩/ξ² to σ.
+fn short_wave_delay(coarse: &Compact, interior: &Window) -> f64 {
+    let (shape, medium) = (coarse.grid.shape, &coarse.medium);
+    let inner = Shape(interior.each_ref().map(|nodes| nodes.len().saturating_sub(2).max(1)));
+    let delay = |index: usize| {
+        let node = inner.node(index);
+        let at = shape
+            .index([0, 1, 2].map(|axis| (interior[axis].start + node[axis] + 1).min(shape.0[axis].saturating_sub(2))));
+        let short = |&axis: &usize| {
+            let [before, own, after] =
+                [at - shape.strides()[axis], at, at + shape.strides()[axis]].map(|node| medium.sigma[0][node]);
+            f64::from(before - 2.0 * own + after).powi(2) / 16.0
+        };
+        shape.axes().iter().map(short).sum::<f64>() / PI.powi(2) / (2.0 * f64::from(medium.sigma(at).norm()).sqrt())
+    };
+    // A prime stride lines up with no axis.
+    let stride = [1, 7, 61, 499, 4999].into_iter().find(|stride| inner.nodes() / stride < 1 << 14).unwrap_or(49999);
+    let mean = (0..inner.nodes()).step_by(stride).map(delay).sum::<f64>() / inner.nodes().div_ceil(stride) as f64;
+    mean * inner.0.iter().map(|&count| (count as f64).powi(2)).sum::<f64>().sqrt()
 }
 
 /// What `probe` reads of `parts` in a tile's core.
