@@ -25,7 +25,7 @@ pub(super) struct Smoother {
 impl Smoother {
     /// The shortest one that leaves at most this `share` of those waves, if one of up to eight sweeps does.
     pub fn leaving(share: f64, dimension: usize) -> Self {
-        let [low, high] = [1.4, [5.4, 6.2][dimension - 2]];
+        let [low, high] = [1.4_f64, [5.4, 6.2][dimension - 2]];
         let sweeps = share.recip().max(1.0).acosh() / ((high + low) / (high - low)).acosh();
         Smoother { sweeps: sweeps.ceil().clamp(3.0, 8.0) as usize, band: [low as f32, high as f32] }
     }

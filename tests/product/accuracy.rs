@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use eikohelm::{Backend, Method, Model, Quality, Scheme, Survey, Top, solve};
+use eikohelm::{Attenuation, Backend, Method, Model, Quality, Scheme, Survey, Top, solve};
 use num_complex::Complex64;
 
 use crate::exact::{self, difference, error, model, options, random, samples, survey, widen};
@@ -176,7 +176,7 @@ fn verify_is_within_a_factor_of_two() {
 }
 
 #[test]
-fn multigrid_on_every_back_end_meets_the_direct_solve() {
+fn every_iteration_on_every_back_end_meets_the_direct_solve() {
     let model = model(&[61, 41], 25.0, |p| 1500.0 + p[1] + if p[1] > 300.0 + 0.2 * p[0] { 500.0 } else { 0.0 });
     let mut survey = survey(7.0, &[310.0, 40.0], &[0.0, 20.0], &[1500.0, 1000.0], 450.0);
     survey.sources.extend([vec![1200.0, 500.0], vec![700.0, 900.0]]);
@@ -186,16 +186,32 @@ fn multigrid_on_every_back_end_meets_the_direct_solve() {
     };
     let direct = run(Backend::Cpu, Method::Direct);
     for backend in [Backend::Cpu, Backend::Gpu, Backend::Reference] {
-        let gap = (run(backend, Method::Multigrid) - &direct).mapv(|v| v.norm_sqr()).sum()
-            / direct.mapv(|v| v.norm_sqr()).sum();
-        assert!(gap.sqrt() < 0.005, "{backend}: {}", gap.sqrt());
+        for method in [Method::Multigrid, Method::Stepping] {
+            let gap =
+                (run(backend, method) - &direct).mapv(|v| v.norm_sqr()).sum() / direct.mapv(|v| v.norm_sqr()).sum();
+            assert!(gap.sqrt() < 0.005, "{method} on {backend}: {}", gap.sqrt());
+        }
+    }
+}
+
+/// ω − iγ in the closed form, with the power law's k = ω/v − iα.
+#[test]
+fn complex_frequencies_and_attenuation_by_every_method() {
+    let water = model(&[61, 41], 2e-4, |_| 1500.0).with_attenuation(Attenuation::Uniform(3.0), 1.3).unwrap();
+    let mut survey = survey(8e5, &[1.1e-3, 2.3e-3], &[0.0, 0.0], &[0.012, 0.008], 4e-3);
+    survey.damping = 1e5;
+    let k = Complex64::new(TAU * 8e5, -1e5) / 1500.0 - Complex64::I * 3.0 * 0.8_f64.powf(1.3) * 100.0 / 8.685889638;
+    for method in [Method::Direct, Method::Multigrid, Method::Stepping] {
+        let solution = solve(&water, &survey, &options(|o| o.method = method)).unwrap();
+        let error = error(&solution, &survey, |_, point| exact::uniform(point, &survey.sources[0], k));
+        assert!(error < 0.005 && solution.report.solves[0].method == method, "{method}: {error}");
     }
 }
 
 #[test]
 fn a_tolerance_below_single_precision_is_met() {
     let (model, survey) = water_on_rock();
-    for method in [Method::Direct, Method::Multigrid] {
+    for method in [Method::Direct, Method::Multigrid, Method::Stepping] {
         let solution =
             solve(&model, &survey, &options(|o| (o.method, o.tolerance, o.ppw) = (method, Some(1e-10), Some(5.0))));
         assert!(solution.unwrap().report.solves[0].residual <= 1e-10);

@@ -1,7 +1,10 @@
 //! The prepared solver and the misfit's gradient.
 
 use eikohelm::ndarray::{ArrayD, Dimension};
-use eikohelm::{Backend, Complex32, Model, Options, Quality, Scheme, Solver, Survey, Top, misfit_gradient, solve};
+use eikohelm::{
+    Backend, Complex32, Job, Linearization, Model, Objective, Options, Parameters, Quality, Scheme, Shot, Solver,
+    Survey, Top, misfit_gradient, misfit_gradient_with, solve,
+};
 use num_complex::Complex64;
 
 use crate::exact::{distance, options, random, samples, widen};
@@ -126,4 +129,73 @@ fn a_model_fits_its_own_data_on_any_back_end() {
     for backend in [Backend::Cpu, Backend::Gpu] {
         assert!((gradient(backend) - &truth).pow2().sum() < 1e-6 * truth.pow2().sum(), "{backend}");
     }
+}
+
+#[test]
+fn the_jacobian_passes_the_dot_product_test_whether_or_not_its_fields_are_kept() {
+    for (shape, top, memory) in [
+        (&[41, 23][..], Top::Free, None),
+        (&[41, 23], Top::Absorbing, Some(1_700_000)),
+        (&[15, 13, 14], Top::Rigid, None),
+    ] {
+        let mut options = fixed(shape, Backend::Cpu);
+        (options.top, options.memory) = (Some(top), memory);
+        let mut about = Linearization::new(medium(shape, |_| 0.0), &experiment(shape), &options, &mut ()).unwrap();
+        let change =
+            ArrayD::from_shape_vec(shape, (0..shape.iter().product()).map(|n| random(n) as f32).collect()).unwrap();
+        let born = about.born(change.view(), &mut ()).unwrap();
+        let weights = born.mapv(|value| value * Complex32::new(1.0, 0.5) + born[[0, 0, 3]]);
+        let back = about.adjoint(weights.view(), Parameters::default(), &mut ()).unwrap().velocity.unwrap();
+        let ratio = (back * change.mapv(f64::from)).sum() / dot(&weights.into_dyn(), &born.into_dyn()).re;
+        assert!((ratio - 1.0).abs() < 1e-4, "{shape:?}, {top}: {ratio}");
+    }
+}
+
+#[test]
+fn derivatives_in_density_quality_and_strengths_match_differences() {
+    for shape in [&[41, 23][..], &[15, 13, 14]] {
+        let bump = |p: &[f64]| (-(distance(p, &[200.0; 3][..p.len()]) / 220.0).powi(2)).exp();
+        let setting = |[density, quality, strength]: [f64; 3]| {
+            let model = crate::exact::model(shape, SPACING, |p| 1700.0 + 0.6 * p[p.len() - 1]);
+            let model = model.with_density(samples(shape, SPACING, |p| 1000.0 + p[0] + density * bump(p))).unwrap();
+            let quality = Quality::Samples(samples(shape, SPACING, |p| 30.0 + quality * bump(p)));
+            let mut survey = experiment(shape);
+            let strengths = vec![Complex64::new(1.0, strength), Complex64::new(0.3, -0.5)];
+            survey.shots = vec![Shot::array(std::mem::take(&mut survey.sources), strengths)];
+            (model.with_quality(quality).unwrap(), survey)
+        };
+        let (options, (model, survey), mut wanted) =
+            (fixed(shape, Backend::Cpu), setting([0.0; 3]), Parameters::default());
+        (wanted.density, wanted.quality, wanted.strengths) = (true, true, true);
+        // J = ½ Σ |data|².
+        let job = Job::new(&model, &survey, &options).unwrap();
+        let found = job.gradient(wanted, &|_, _, data| data.to_vec(), &mut ()).unwrap();
+        let along =
+            |gradient: Option<ArrayD<f64>>| (gradient.unwrap() * samples(shape, SPACING, bump).mapv(f64::from)).sum();
+        let slopes = [along(found.density), along(found.quality), found.strengths[0][0].im];
+        for (which, (slope, step)) in slopes.into_iter().zip([40.0, 1.5, 0.1]).enumerate() {
+            let [less, more] = [-step, step].map(|step| {
+                let (model, survey) = setting([0, 1, 2].map(|n| if n == which { step } else { 0.0 }));
+                let data = solve(&model, &survey, &options).unwrap().receivers.into_dyn();
+                dot(&data, &data).re / 2.0
+            });
+            let ratio = (more - less) / (2.0 * step * slope);
+            assert!((ratio - 1.0).abs() < 0.01, "{shape:?}, parameter {which}: {ratio}");
+        }
+    }
+}
+
+#[test]
+fn unknown_sources_and_dead_traces_leave_no_misfit() {
+    let (model, survey, options) = (medium(&[41, 23], |_| 0.0), experiment(&[41, 23]), fixed(&[41, 23], Backend::Cpu));
+    let mut observed = solve(&model, &survey, &options).unwrap().receivers;
+    observed
+        .indexed_iter_mut()
+        .for_each(|((frequency, shot, _), value)| *value *= Complex32::new(shot as f32, 2.0 + frequency as f32));
+    observed[[1, 0, 4]] = f32::NAN.into();
+    let mut objective = Objective::default();
+    let plain = misfit_gradient_with(&model, &survey, observed.view(), &objective, &options, &mut ()).unwrap();
+    objective.estimate_sources = true;
+    let fitted = misfit_gradient_with(&model, &survey, observed.view(), &objective, &options, &mut ()).unwrap();
+    assert!(plain.gradient.iter().all(|value| value.is_finite()) && fitted.misfit < 1e-10 * plain.misfit);
 }

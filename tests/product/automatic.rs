@@ -95,3 +95,16 @@ fn slips_are_refused_or_noticed() {
         assert!(said.contains(words) && said.starts_with("refused") == refused, "{words}: {said}");
     }
 }
+
+#[test]
+fn a_point_outside_a_model_in_map_coordinates_is_shown_outside() {
+    let model = model(&[41, 31, 21], 12.5, |_| 2000.0).with_origin(&[612_000.25, 6_700_000.25, 0.0]).unwrap();
+    let said = |source: [f64; 3]| {
+        let (survey, options) = (Survey::new(vec![5.0], vec![source.to_vec()], vec![]), options(|_| ()));
+        Job::new(&model, &survey, &options).err().unwrap().to_string()
+    };
+    let barely = said([612_100.0, 6_700_000.1, 50.0]);
+    assert!(barely.contains("6700000.1,") && barely.contains("y from 6700000.25 to 6700375.25"), "{barely}");
+    assert!(said([100.0, 100.0, 50.0]).contains("from the model's corner"));
+    assert!(said([6_700_100.0, 612_100.0, 50.0]).contains("x and y swapped"));
+}
