@@ -1,7 +1,7 @@
 //! The CPU's kernels beside a triad: `cargo bench --bench kernels [-- FILTER]`.
 //!
 //! A multigrid kernel's throughput counts each of its inputs and results once, so one that is bound by memory alone
-//! reaches the triad's. Marching and the direct solver are not, and count nodes.
+//! reaches the triad's. Marching, stepping and the direct solver are not, and count nodes.
 
 use std::hint::black_box;
 use std::time::Duration;
@@ -63,6 +63,9 @@ fn main() -> eikohelm::Result<()> {
         marching(&mut criterion)?;
         kernels::direct(&gallery("linear", None)?.model, 15.0, &mut |name, nodes, run| {
             measure(&mut criterion, "direct", name, Throughput::Elements(nodes as u64), run);
+        });
+        kernels::stepping(&gallery("linear-3d", Some(&[65, 65, 17]))?.model, 2.0, &mut |name, nodes, run| {
+            measure(&mut criterion, "stepping", name, Throughput::Elements(nodes as u64), run);
         });
         criterion.final_summary();
         Ok(())

@@ -24,6 +24,8 @@ COMPARISONS = {
     "one-source": "a rough 2D model at 12 Hz, against MUMPS",
     "survey": "the same with 96 sources",
     "rough-3d": "a rough 3D model at 3 Hz, against Devito",
+    "rough-3d-6hz": "the same at 6 Hz",
+    "rough-3d-survey": "the same at 3 Hz with 16 sources, for which Devito takes 16 times its one",
     "smooth-3d": "a linear 3D model at 10 Hz, against Devito",
     "marching": "travel times on 257 x 257 x 65 nodes, against eikonalfm",
     "paper-3d": "the paper's smallest and largest 3D solve: time against a triad, and memory (6 GB)",
@@ -35,7 +37,7 @@ COMPARISONS = {
 def parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         description=__doc__,
-        epilog="comparisons:\n" + "\n".join(f"  {name:12}{what}" for name, what in COMPARISONS.items()),
+        epilog="comparisons:\n" + "\n".join(f"  {name:17}{what}" for name, what in COMPARISONS.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument

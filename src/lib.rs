@@ -90,15 +90,3 @@ pub mod parts {
 #[cfg(doctest)]
 #[doc = include_str!("../docs/rust.md")]
 struct Manual;
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(format!("K_{name}")).ok().and_then(|text| text.parse().ok()).unwrap_or(default)
-}
-
-pub(crate) fn trace(what: &str) {
-    static START: std::sync::LazyLock<Option<std::time::Instant>> =
-        std::sync::LazyLock::new(|| std::env::var("K_TRACE").ok().map(|_| std::time::Instant::now()));
-    if let Some(start) = *START {
-        eprintln!("{:8.3} {what}", start.elapsed().as_secs_f64());
-    }
-}

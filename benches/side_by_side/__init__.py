@@ -13,7 +13,9 @@ def run(arguments: Namespace, threads: int) -> None:
     comparisons: dict[str, Callable[[Bench], Iterator[str]]] = {
         "one-source": lambda bench: races.against_mumps(bench, 1),
         "survey": lambda bench: races.against_mumps(bench, 96),
-        "rough-3d": races.rough_3d,
+        "rough-3d": lambda bench: races.rough_3d(bench, 3, 1),
+        "rough-3d-6hz": lambda bench: races.rough_3d(bench, 6, 1),
+        "rough-3d-survey": lambda bench: races.rough_3d(bench, 3, 16),
         "smooth-3d": races.smooth_3d,
         "marching": races.marching,
         "paper-3d": costs.paper_3d,

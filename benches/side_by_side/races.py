@@ -57,19 +57,24 @@ def against_devito(
     ours = bench.solve(problem, accuracy)
     yield heading(problem, ours)
     theirs = bench.best(Stepper(problem, ppw, layer, duration, order).solve)
+    theirs = replace(theirs, seconds=len(problem.sources) * theirs.seconds)
+    first = replace(problem, sources=problem.sources[:1])
     truth = Stepper(problem, 1.5 * ppw, round(2.25 * layer), 1.5 * duration, order).solve().values
     for side, answer in (("eikohelm", ours), ("Devito", theirs)):
-        yield result(side, answer, problem.error(answer.values, truth), ours)
+        yield result(side, answer, first.error(answer.values[:1], truth), ours)
+    yield f"eikohelm's peak is {ours.peak_bytes / 1e6:.0f} MB"
 
 
-def rough_3d(bench: Bench) -> Iterator[str]:
+def rough_3d(bench: Bench, frequency: float, count: int) -> Iterator[str]:
     name, section = "folded synthetic beds", models.beds((800, 186), 2400, 6000)
     if bench.arguments.overthrust:
         name, section = "folded Overthrust", bench.read(bench.arguments.overthrust, bench.arguments.overthrust_shape)
     velocity = models.folded(section)
     receivers = models.receivers(velocity, 50, (50, 1000, 2000, 3000, 4400))
-    problem = Problem(name, velocity, 50, bench.frequency(3), np.array([[9130, 10470, 50]]), receivers)
-    return against_devito(bench, problem, 0.02, ppw=4, layer=30, duration=6.5, order=8)
+    across = np.linspace(2500, 17500, 4)
+    sources = np.array([(9130, 10470, 50), *((x, y, 50) for x in across for y in across)][:count])
+    problem = Problem(name, velocity, 50, bench.frequency(frequency), sources, receivers)
+    return against_devito(bench, problem, 0.02, ppw=4, layer=round(15 + 5 * frequency), duration=6.5, order=8)
 
 
 def smooth_3d(bench: Bench) -> Iterator[str]:

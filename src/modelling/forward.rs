@@ -22,9 +22,6 @@ use crate::stencil::{Field, RightSide};
 /// The residual and the error that the solve for a correction may leave. The estimate allows for them.
 const ROUGHLY: f64 = 0.2;
 
-/// Receivers that are fewer than this may miss an error by luck, so the field round them is judged too.
-const FEW: usize = 32;
-
 /// For each shot, values on the nodes.
 type Fields = Vec<Vec<Complex32>>;
 
@@ -58,7 +55,7 @@ struct Firing<'a> {
     shot: &'a Geometry,
     record: Record,
     norm: Norm,
-    /// The nodes that stand for the whole field, if that is judged, and their positions.
+    /// The nodes that stand for the whole field, and their positions.
     nodes: (Vec<usize>, Vec<Point>),
 }
 
@@ -89,7 +86,6 @@ impl Propagator {
             firings.par_iter().map(|firing| scheme.inject(&spreads(medium, scheme, &firing.record.sources))).collect()
         };
         let (sides, goal) = (media(model).zip(&self.stages).map(inject).collect(), self.goal);
-        crate::trace("injected");
         let nodes = if let [shot] = shots { self.nodes_read(model, shot, request) } else { None };
         let mut solutions = self.in_each_medium(sides, |stage, sides| {
             let outcomes = stage.engine.solve(sides, &gauges, goal, nodes.clone(), monitor)?;
@@ -99,7 +95,6 @@ impl Propagator {
             });
             Ok(solved.collect())
         })?;
-        crate::trace("solved");
         self.begin_next(model, request, monitor)?;
         if request.keep_solution {
             firings
@@ -119,7 +114,6 @@ impl Propagator {
         }
         let totals = self.complete(solutions, parts, request);
         let gpu = self.take_counts().share(shots.len());
-        crate::trace("modelled");
         Ok(firings
             .into_iter()
             .zip(totals)
@@ -155,16 +149,10 @@ impl Propagator {
         Ok(vec![fields, known.into_iter().map(|field| field.values).collect()])
     }
 
-    /// Nodes spread through the model, if the receivers alone do not show the error.
+    /// Nodes spread through the model, as far out as the field is wanted. Receivers alone may miss an error by luck.
     fn judged_nodes(&self, model: &Model, shot: &Geometry, norm: &Norm, request: &Request) -> (Vec<usize>, Vec<Point>) {
         let (grid, receivers) = (&self.wave.grid, &shot.receivers.points);
         let is_everywhere = request.sampling.is_some() || receivers.is_empty();
-        if !is_everywhere
-            && norm.weights(receivers).iter().filter(|&&weight| weight > 0.0).count()
-                >= crate::knob("FEW", FEW as f64) as usize
-        {
-            return Default::default();
-        }
         // A beam fills little of the model.
         let (count, centre) = (if shot.transducer.is_some() { 1 << 16 } else { 1 << 11 }, shot.centre());
         let reach = if is_everywhere || shot.transducer.is_some() { f64::MAX } else { norm.reach(receivers) };
@@ -207,7 +195,6 @@ impl Propagator {
             let two_grid = two_grid.get_or_insert_with(|| {
                 TwoGrid::new(medium, scheme, &self.wave.layer, self.keeps_fine_grid, self.design.accuracy)
             });
-            crate::trace("two grid");
             let own = for_receivers(&shots, |receivers| -> Vec<_> {
                 receivers
                     .points
@@ -227,10 +214,8 @@ impl Propagator {
             sides.push(entered.collect());
             probes.push(own);
         }
-        crate::trace("defects");
 
-        let goal =
-            Goal { tolerance: crate::knob("CTOL", ROUGHLY), settled: Some(crate::knob("CSET", ROUGHLY)), ..self.goal };
+        let goal = Goal { tolerance: ROUGHLY, settled: Some(ROUGHLY), ..self.goal };
         let corrections = self.in_each_medium(sides, |stage, sides| {
             let solved = stage.engine.solve_roughly(sides, gauges, goal, monitor)?.into_iter().zip(&mut *firings);
             let or_nothing = |(values, firing): (Option<_>, &mut Firing)| {
@@ -242,7 +227,6 @@ impl Propagator {
             };
             Ok(solved.map(or_nothing).collect())
         })?;
-        crate::trace("corrections");
         for (((stage, corrections), (fields, parts)), probes) in
             self.stages.iter().zip(corrections).zip(fields.iter_mut().zip(parts)).zip(probes)
         {
@@ -292,10 +276,6 @@ impl Propagator {
         let Part { values: [values, corrected], at_nodes, wavefield, field } = part;
         let correction = checked.then(|| {
             let at_receivers = norm.difference(&shot.receivers.points, &values, &corrected);
-            crate::trace(&format!(
-                "change at receivers {at_receivers:.4} nodes {:.4}",
-                norm.difference(&nodes.1, &at_nodes[0], &at_nodes[1])
-            ));
             Correction {
                 size: at_receivers.max(norm.difference(&nodes.1, &at_nodes[0], &at_nodes[1])),
                 values: corrected,

@@ -60,7 +60,6 @@ impl Propagator {
             monitor(0, 1.0)?;
             let stretches = wave.layer.stretches(wave.grid.shape);
             let scheme = Compact::new(model, wave.grid, top, design.frequency, design.form(), stretches);
-            crate::trace("scheme");
             Ok(Stage {
                 engine: Engine::new(problem, &design, &wave, &scheme, members, monitor)?,
                 scheme,
@@ -68,7 +67,6 @@ impl Propagator {
             })
         };
         let stages = media(problem.model).map(stage).collect::<Result<_>>()?;
-        crate::trace("engine");
         let goal = Goal {
             tolerance: design.tolerance(problem),
             settled: design.settled(problem),

@@ -48,9 +48,8 @@ pub(super) fn first_spacing(problem: &Problem, frequency: Frequency, scheme: Sch
     let (model, accuracy) = (problem.model, problem.options.accuracy);
     // The error at contrasts is of third order, and a correction leaves more of it where the density has them. In 2D a
     // tenth more nodes cost less than the second tries that they spare.
-    let margin = if model.dimension() == 2 { crate::knob("MARGIN", 1.1) } else { 1.0 };
-    let scattering =
-        margin * crate::knob("P", 4.0) * (0.02 / accuracy * (1.0 + 2.5 * model.density_contrast().powi(2))).cbrt();
+    let margin = if model.dimension() == 2 { 1.1 } else { 1.0 };
+    let scattering = margin * 4.0 * (0.02 / accuracy * (1.0 + 2.5 * model.density_contrast().powi(2))).cbrt();
     let spacing = spacing(model, frequency, smooth_ppw(model, frequency, scheme, accuracy).max(scattering));
     // Receivers near a source count too, as far as a grid that tells them from it stays cheap.
     let affordable = (spacing / 2.0).min(model.diagonal() / [400.0, 80.0][model.dimension() - 2]);

@@ -51,7 +51,7 @@ pub(crate) fn fitting(problem: &Problem, design: Design) -> Result<Design> {
 
 /// The most that a layer may send back. In 2D echoes hardly spread, and the nodes that lower them cost little.
 pub(super) fn reflection(problem: &Problem, accuracy: f64) -> f64 {
-    accuracy * if problem.model.dimension() == 2 { crate::knob("R2", 0.15) } else { crate::knob("R3", 0.5) }
+    accuracy * if problem.model.dimension() == 2 { 0.15 } else { 0.5 }
 }
 
 fn layer(problem: &Problem, frequency: Frequency, spacing: f64, accuracy: f64, profile: Profile) -> Layer {

@@ -27,6 +27,16 @@ const RAMP: f64 = 14.0;
 /// The mean takes every third state. What that aliases onto the drive's frequency, the ramp has not excited.
 const EVERY: usize = 3;
 
+/// The largest phase of a step. Beyond it the layer's nodes hold the waves up.
+const LARGEST_PHASE: f64 = 1.2;
+
+/// The share of the first arrival's steps before the first window.
+const IDLE: f64 = 0.9;
+
+/// The least length of a window: in periods, which filters out the ramp's other frequencies, and as a share of the steps so
+/// far, which averages over the coda.
+const WINDOW: [f64; 2] = [3.5, 0.15];
+
 /// The most that one round in f32 can reduce a residual by.
 const ROUND: f64 = 1e-4;
 
@@ -57,7 +67,7 @@ impl Pace {
             let least = waves.iter().map(slowness).fold(f64::MAX, f64::min);
             Pace { phase, slowness: waves.iter().map(slowness).sum::<f64>() / waves.len() as f64, speed: least.recip() }
         };
-        let paces = (0..32).map(|step| pace(crate::knob("THETA", 1.2) / 1.12_f64.powi(step)));
+        let paces = (0..32).map(|step| pace(LARGEST_PHASE / 1.12_f64.powi(step)));
         paces.min_by(|a, b| a.slowness.total_cmp(&b.slowness)).expect("there are paces")
     }
 
@@ -231,9 +241,8 @@ impl Stepping {
         loop {
             let is_queued = start == Start::Queued && done == 0;
             // A GPU takes two steps at a time.
-            let idle = if done == 0 { ((crate::knob("IDLE", 0.9) * arrival) as usize).min(budget / 2) & !1 } else { 0 };
-            let length = (crate::knob("WINDOW", 0.15) * arrival.max(done as f64))
-                .max(crate::knob("PERIODS", 3.5) * period) as usize;
+            let idle = if done == 0 { ((IDLE * arrival) as usize).min(budget / 2) & !1 } else { 0 };
+            let length = (WINDOW[1] * arrival.max(done as f64)).max(WINDOW[0] * period) as usize;
             let steps = self.pace.window(done, idle, length.min(budget - done - idle).next_multiple_of(2 * EVERY));
             for (piece, steps) in steps.chunks((BETWEEN_CALLS / self.boxes.shape.nodes()).max(16) & !1).enumerate() {
                 if !is_queued {
@@ -251,10 +260,6 @@ impl Stepping {
                 return Ok(None);
             }
             let error = record.error(reading.residual, gauges.readings(&reading.values));
-            crate::trace(&format!(
-                "step {done} of {arrival:.0} theta {:.2} residual {:.4} error {error:.4}",
-                self.pace.phase, reading.residual
-            ));
             let has_settled = settled.is_none_or(|allowed| reading.residual <= ROUND || !is_first && error <= allowed);
             // Rounding stops the residual from falling, and the next round starts afresh.
             let has_stalled = reading.residual < 30.0 * ROUND && reading.residual > 0.98 * last;
