@@ -2,8 +2,8 @@
 
     cargo build --release && python benches/estimate.py [CASES]
 
-Each seeded layered medium is solved twice in 2D, turned either way: as the solver chooses, and on that same grid without
-the correction. Their difference is the correction. It needs NumPy alone.
+Each seeded layered medium is solved twice in 2D, turned either way: as the solver chooses, and on that same grid
+without the correction. Their difference is the correction. It needs NumPy alone.
 """
 
 import json
@@ -111,9 +111,8 @@ def main() -> None:
         print(f"{medium.kind:20} {report['ppw']:4.1f}", *(f"{value:7.2%}" for value in rows[-1][:4]), flush=True)
     _, correction, error, estimate, is_uniform = np.array(rows).T
     shares = (error / correction)[correction > 0.01]
-    print(
-        f"REMAINDER: error over correction is {np.median(shares):.2f} in the median, {np.quantile(shares, 0.9):.2f} at 90%"
-    )
+    median, high = np.quantile(shares, [0.5, 0.9])
+    print(f"REMAINDER: error over correction is {median:.2f} in the median, {high:.2f} at 90%")
     print(f"ECHO: in uniform media the error is {np.median((error / estimate)[is_uniform > 0]):.2f} of the estimate")
     print(f"over 2%: {np.sum(error > 0.02)}; over 1.5 estimates + 0.003: {np.sum(error > 1.5 * estimate + 0.003)}")
     print(f"estimate over error, geometric mean: {np.exp(np.mean(np.log(estimate / error))):.1f}")

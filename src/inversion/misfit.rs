@@ -137,7 +137,7 @@ impl Objective {
             refuse!("observed{index:?} is {value}; data must be finite, or NaN for a dead trace");
         }
         let is_wrong =
-            |&(index, weight): &(_, &f32)| !(weight.is_finite() && *weight >= 0.0) && !observed[index].is_nan();
+            |&(index, weight): &(_, &f32)| !(observed[index].is_nan() || weight.is_finite() && *weight >= 0.0);
         if let Some((index, weight)) = self.weights.as_ref().and_then(|weights| weights.indexed_iter().find(is_wrong)) {
             refuse!("weights{index:?} is {weight}; a weight must be finite, and zero or more");
         }

@@ -21,6 +21,7 @@ pub(crate) struct Wave {
 }
 
 #[derive(Clone, Copy, Debug)]
+#[expect(clippy::large_enum_variant, reason = "a plan holds a few, and copies them")]
 pub(crate) enum Route {
     /// The paper's set-up on this grid, with a sponge of this many nodes.
     Paper(Grid, usize),

@@ -97,9 +97,10 @@ fn waves(problem: &Problem, like: &Design, spacing: f64, layer: Layer, methods: 
 /// The frequency, scheme and accuracy of `like` on a grid of this `spacing`. `Auto` stands for the fastest `method`.
 pub(crate) fn wave(problem: &Problem, like: &Design, spacing: f64, method: Method) -> Result<Design> {
     let profiles = [(Profile::Rising, &[Method::Direct, Method::Stepping][..]), (Profile::Level, &[Method::Multigrid])];
+    let is_tight = problem.options.tolerance.is_some_and(|tolerance| tolerance < Pace::LEAST_TOLERANCE);
+    let is_open = |own: Method| method == own || method == Method::Auto && !(own == Method::Stepping && is_tight);
     let designs = profiles.into_iter().flat_map(|(profile, methods)| {
-        let methods: Vec<Method> =
-            methods.iter().copied().filter(|&own| method == own || method == Method::Auto).collect();
+        let methods: Vec<Method> = methods.iter().copied().filter(|&own| is_open(own)).collect();
         let layer = (!methods.is_empty()).then(|| layer(problem, like.frequency, spacing, like.accuracy, profile));
         layer.map(|layer| waves(problem, like, spacing, layer, &methods)).unwrap_or_default()
     });

@@ -55,6 +55,10 @@ pub(crate) struct Pace {
 }
 
 impl Pace {
+    /// Below this residual the pace says little of the time: what is left are the grid's shortest waves, which hardly
+    /// travel, so that stepping cannot carry them out. Multigrid's smoother damps them.
+    pub const LEAST_TOLERANCE: f64 = ROUND;
+
     /// The fastest pace in a medium with these samples of kh, for a Laplacian whose largest eigenvalue is `stiffness`.
     pub fn fastest(phases: &[f64], stiffness: f64) -> Self {
         let waves: Vec<_> = phases.iter().map(|kh| (2.0 - 2.0 * kh.min(2.5).cos(), kh.min(2.5).sin())).collect();
