@@ -151,8 +151,11 @@ pub(crate) fn solve(
         Ok(Finding::Solved(Box::new((design, record, ErrorEstimate { grid, layer: 0.0, kind: Estimate::Trial }))))
     };
     let mut failure = (error > SHARE * design.accuracy).then_some(Reason::FailedTrial(error));
+    if failure.is_none() && plan::fitting(problem, design).is_err() {
+        failure = Some(Reason::BeyondMemory);
+    }
     if failure.is_none() && model.dimension() == 3 && matches!(design.route, Route::Amplitude { layered: false, .. }) {
-        match solve_beside_coarser(problem, plan::fitting(problem, design)?, shot, marches, monitor)? {
+        match solve_beside_coarser(problem, design, shot, marches, monitor)? {
             Ok((design, record, change)) => return solved(design, record, error.max(change)),
             Err(reason) => failure = Some(reason),
         }

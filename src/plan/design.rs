@@ -50,6 +50,8 @@ pub(crate) enum Reason {
     /// The amplitude scheme's difference from the compact one on a section.
     FailedTrial(f64),
     Focuses,
+    /// The amplitude scheme passed its trial only on a grid that does not fit.
+    BeyondMemory,
     /// The difference between two amplitude grids.
     Unsettled(f64),
     Verifying,
@@ -71,6 +73,7 @@ impl fmt::Display for Reason {
             Reason::FailedTrial(error) => {
                 write!(f, "in a 2D trial the amplitude scheme was {} from the compact one", percent(error))
             }
+            Reason::BeyondMemory => write!(f, "the amplitude scheme needs a grid that is beyond the memory"),
             Reason::Focuses => write!(f, "the wavefront focuses"),
             Reason::Unsettled(change) => write!(f, "two amplitude grids differ by {}", percent(change)),
             Reason::Verifying => write!(f, "the finer solve of --verify"),

@@ -121,11 +121,13 @@ impl Task {
     }
 
     /// A source's weights, and the middle of a receiver's, must lie clear of the buffer. A source near the face needs the
-    /// [`CLEARANCE`] too, and in 2D that costs little on any.
+    /// [`CLEARANCE`] too, and in 2D that costs little on any. There the bottom under a free top has as much again, in
+    /// which the measured defect fades out.
     fn margin(&self, buffer: usize) -> usize {
         let for_sources = SINC.radius as f64 - self.gaps[0];
         let least = if self.is_flat || for_sources > -CLEARANCE / 2.0 { CLEARANCE } else { 1.0 - self.gaps[1] };
-        (buffer as f64 + for_sources.max(least)).round().max(0.0) as usize
+        let fading = if self.is_flat && self.under_surface.is_some() { CLEARANCE } else { 0.0 };
+        (buffer as f64 + for_sources.max(least + fading)).round().max(0.0) as usize
     }
 
     fn face(&self, demand: &Demand) -> Face {

@@ -253,11 +253,15 @@ impl TwoGrid {
 }
 
 /// The two grids' media differ by short waves, which reach [`CLEARANCE`] nodes beyond the model. Cut off short, they would
-/// act as a reflector, so where the `interior` ends sooner the defect fades out over that many.
+/// act as a reflector, so where the `interior` ends sooner the defect fades out over that many. It always does so
+/// under a free top, where the field between shallow points is weak beside the faintest echo from below.
 fn taper(model: &Model, fine: &Grid, top: Top, axis: usize, interior: &Range<usize>) -> Vec<f32> {
     let ([first, last], length) = (model.grid.bounds().0.map(|corner| fine.coordinates(corner)[axis]), 2.0 * CLEARANCE);
     let (start, end, is_flat) = (interior.start as f64, interior.end as f64 - 1.0, fine.shape.0[axis] == 1);
-    let is_clear = [first - start + 1.0 >= length || axis == 2 && top != Top::Absorbing, end - last + 1.0 >= length];
+    let is_clear = [
+        first - start + 1.0 >= length || axis == 2 && top != Top::Absorbing,
+        end - last + 1.0 >= length && (axis, top) != (2, Top::Free),
+    ];
     let share = |node: usize| -> f64 {
         let rooms =
             [node as f64 - start, end - node as f64].into_iter().zip(is_clear).filter(|side| !side.1 && !is_flat);

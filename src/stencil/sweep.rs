@@ -132,7 +132,8 @@ impl<T: Pod> Sweep<T> {
             let parts = |back: usize| {
                 [from_fn(|lane| factor(back, first + lane).re), from_fn(|lane| factor(back, first + lane).im)]
             };
-            let is_stretched = (first..first + LANES).any(|z| is_stretched(along_z, z));
+            // The edge from the depth above feeds the first of them.
+            let is_stretched = (first.saturating_sub(1)..first + LANES).any(|z| is_stretched(along_z, z));
             Column { factors: [parts(1), parts(0)], is_stretched }
         };
         let factors = [0, boxes.line_axis()].map(|axis| {

@@ -86,8 +86,9 @@ fn the_gradient_passes_the_taylor_test() {
         };
         let start = at(&|_| 0.0);
         let corner: Vec<f64> = shape.iter().map(|&n| (n - 1) as f64 * SPACING).collect();
-        // The corner matters little, so it takes a longer step to stand clear of the operator's rounding.
-        for (centre, step) in [(&survey.sources[0], 8.0), (&corner, 96.0)] {
+        // The corner matters little, so it takes a longer step to stand clear of the operator's rounding. A much
+        // longer one would bring in the differences' own error of truncation.
+        for (centre, step) in [(&survey.sources[0], 8.0), (&corner, 48.0)] {
             // It ends, as a tail would be lost in the rounding of the velocities.
             let bump = |p: &[f64]| (1.0 - (distance(p, centre) / 350.0).powi(2)).max(0.0).powi(2);
             let position = |index: &[usize]| index.iter().map(|&i| i as f64 * SPACING).collect::<Vec<_>>();
