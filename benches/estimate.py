@@ -20,7 +20,8 @@ from numpy.typing import NDArray
 
 PROGRAM = Path(__file__).resolve().parents[1] / "target" / "release" / "eikohelm"
 DEPTHS, WIDTH, FREQUENCY = np.arange(0, 1001, 2.0), 3000.0, 12.0
-Reals, Complexes = NDArray[np.float64], NDArray[np.complex128]
+Reals = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
 
 
 @dataclass

@@ -1,6 +1,6 @@
 //! What `auto` picks, and what it refuses.
 
-use eikohelm::{Error, Job, Model, Scheme, Survey, Top, solve};
+use eikohelm::{Job, Model, Scheme, Survey, Top, solve};
 
 use crate::exact::{self, distance, error, model, options, survey};
 
@@ -39,7 +39,7 @@ fn reflectors_take_the_compact_scheme() {
     }
 }
 
-/// These pass for smooth, and the memory is too small for the compact scheme, so the refusal shows the verdict.
+/// These pass for smooth, but no amplitude grid that fits the memory passes its trial.
 #[test]
 fn a_lens_and_a_channel_fail_their_trial() {
     let lens = |p: &[f64]| 2500.0 - 600.0 * (-(distance(p, &[3000.0, 4000.0, 2000.0]) / 1200.0).powi(2)).exp();
@@ -49,10 +49,7 @@ fn a_lens_and_a_channel_fail_their_trial() {
     for model in [model(&[161, 161, 81], 50.0, lens), model(&[161, 161, 81], 50.0, channel)] {
         let job = Job::new(&model, &survey, &options).unwrap();
         assert_eq!(job.plan().frequencies[0].scheme, Scheme::AdrUpwind);
-        match job.collect(&mut ()) {
-            Err(Error::Memory(message)) => assert!(message.contains("the compact scheme"), "{message}"),
-            other => panic!("{:?}", other.map(|solution| solution.report)),
-        }
+        assert_eq!(job.collect(&mut ()).unwrap().report.solves[0].scheme, Scheme::Compact);
     }
 }
 
