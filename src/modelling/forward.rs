@@ -13,6 +13,7 @@ use crate::acquisition::{Geometry, Norm};
 use crate::error::Result;
 use crate::grid::{Point, distance};
 use crate::model::Model;
+use crate::options::Method;
 use crate::precision::widen;
 use crate::scheme::two_grid::{Case, TwoGrid};
 use crate::scheme::wavefield::Wavefield;
@@ -20,7 +21,7 @@ use crate::solver::{Gauges, Goal, Monitor};
 use crate::stencil::{Field, RightSide};
 
 /// The residual and the error that the solve for a correction may leave. The estimate allows for them.
-const ROUGHLY: f64 = 0.2;
+const ROUGHLY: f64 = 0.25;
 
 /// For each shot, values on the nodes.
 type Fields = Vec<Vec<Complex32>>;
@@ -85,7 +86,7 @@ impl Propagator {
         let inject = |(medium, Stage { scheme, .. }): (&Model, &Stage)| {
             firings.par_iter().map(|firing| scheme.inject(&spreads(medium, scheme, &firing.record.sources))).collect()
         };
-        let (sides, goal) = (media(model).zip(&self.stages).map(inject).collect(), self.goal);
+        let (sides, goal) = (media(model).zip(&self.stages).map(inject).collect(), self.goal_for(request));
         let nodes = if let [shot] = shots { self.nodes_read(model, shot, request) } else { None };
         let mut solutions = self.in_each_medium(sides, |stage, sides| {
             let outcomes = stage.engine.solve(sides, &gauges, goal, nodes.clone(), monitor)?;
@@ -119,6 +120,15 @@ impl Propagator {
             .zip(totals)
             .map(|(firing, part)| Record { gpu, ..self.finish(firing, part, checks) })
             .collect())
+    }
+
+    pub(super) fn goal_for(&self, request: &Request) -> Goal {
+        let (accuracy, is_automatic) = (self.design.accuracy, self.goal.settled.is_some());
+        if request.stops_early && is_automatic && self.design.method == Method::Stepping {
+            Goal { tolerance: accuracy, settled: Some(accuracy), ..self.goal }
+        } else {
+            self.goal
+        }
     }
 
     /// Has `solve` solve for each medium's `sides`.

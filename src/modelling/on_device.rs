@@ -57,7 +57,7 @@ impl Propagator {
                 &self.norm(model, shot),
                 request.is_everywhere(),
             ),
-            goal: self.goal,
+            goal: self.goal_for(request),
             nodes: self.nodes_read(model, shot, request),
         };
         self.pipeline().map_or(Ok(()), |pipeline| pipeline.begin(order, monitor))

@@ -21,6 +21,9 @@ pub(crate) enum Check {
 #[derive(Clone, Copy)]
 pub(crate) struct Request<'a> {
     pub check: Check,
+    /// Whether only the corrected values will be used. The correction takes up what stepping leaves too, so that may stop
+    /// sooner.
+    pub stops_early: bool,
     /// Where the wavefield is wanted.
     pub sampling: Option<&'a Grid>,
     /// Whether to keep the system's solution, for an adjoint.
@@ -32,7 +35,7 @@ pub(crate) struct Request<'a> {
 impl Request<'_> {
     /// The values at the receivers, and no more.
     pub const PLAIN: Request<'static> =
-        Request { check: Check::Nothing, sampling: None, keep_solution: false, next: None };
+        Request { check: Check::Nothing, stops_early: false, sampling: None, keep_solution: false, next: None };
 
     /// Whether the field is wanted through the whole model.
     pub fn is_everywhere(&self) -> bool {

@@ -86,7 +86,8 @@ fn waves(problem: &Problem, like: &Design, spacing: f64, layer: Layer, methods: 
     } else {
         [5.3, 6.1][model.dimension() - 2]
     };
-    let pace = Pace::fastest(&model.lattice(128).into_iter().map(phase).collect::<Vec<_>>(), stiffness);
+    let phases: Vec<f64> = model.lattice(128).into_iter().map(phase).collect();
+    let pace = Pace::fastest(&phases, stiffness, model.diagonal() / spacing);
     let route = Route::Wave(Wave { grid: layer.grid(model, spacing), layer, pace });
     let pairs = methods.iter().flat_map(|&method| problem.resources.backends().map(move |backend| (method, backend)));
     let pairs = pairs

@@ -102,7 +102,7 @@ impl Ladder<'_> {
             for (index, own) in shots.chunks(members).enumerate() {
                 let next = shots.get((index + 1) * members).copied();
                 let mut batch = Vec::new();
-                for (shot, record) in self.model(&mut propagator, own, next, check)? {
+                for (shot, record) in self.model(&mut propagator, own, next, check, adds && rung == 0)? {
                     let result = judged(self.problem.model, &propagator.design, shot, record, adds, unchecked);
                     match result
                         .estimate
@@ -134,9 +134,11 @@ impl Ladder<'_> {
         shots: &[usize],
         next: Option<usize>,
         check: Check,
+        stops_early: bool,
     ) -> Result<Vec<(usize, Record)>> {
         let request = Request {
             check,
+            stops_early,
             sampling: self.problem.sampling.as_ref(),
             keep_solution: self.keep_solutions,
             next: next.map(|shot| &self.shots[shot]),
@@ -161,12 +163,14 @@ impl Ladder<'_> {
             (accuracy::samples(problem.model, self.shots, first.spacing(), count), 0, GpuCounts::default());
         // It is worth its set-up where it may spare the other shots their corrections.
         first.homogenised = check == Check::Correct && self.shots.len() > chosen.len();
+        let is_sampled = self.shots.len() > chosen.len() && problem.sampling.is_none();
         loop {
             let mut propagator = Propagator::new(problem, at_rung(problem, &first, rung)?, self.monitor)?;
             let (design, mut samples) = (propagator.design, Vec::<(usize, Record)>::new());
-            let mut next = None;
+            // A second try leaves nothing to the correction that a finer grid would not lower.
+            let (mut next, stops_early) = (None, check == Check::Correct && !is_sampled && rung == 0);
             for shots in chosen.chunks(propagator.members) {
-                samples.append(&mut self.model(&mut propagator, shots, None, check)?);
+                samples.append(&mut self.model(&mut propagator, shots, None, check, stops_early)?);
                 let estimates = samples
                     .iter()
                     .filter_map(|sample| estimate(problem.model, &design, &sample.1, check == Check::Correct));
@@ -182,7 +186,6 @@ impl Ladder<'_> {
                 samples.iter().filter_map(|sample| estimate(problem.model, &design, &sample.1, false)).collect();
             let mut unchecked = (plain.len() == samples.len()).then(|| accuracy::unchecked_error(&plain));
             if check == Check::Correct {
-                let is_sampled = self.shots.len() > chosen.len() && problem.sampling.is_none();
                 unchecked = unchecked.filter(|error| is_sampled && error.total() <= first.accuracy);
             } else if let (None, Some(Verdict::Retry(finer))) =
                 (next, unchecked.map(|error| judge(problem, &first, rung, &error)))

@@ -11,8 +11,8 @@ use crate::grid::{Grid, Shape};
 use crate::model::Model;
 use crate::model::resample::{Resampler, part_reader};
 use crate::model::row::Row;
-use crate::simd::{LANES, vectorized, widest};
-use crate::stencil::{Plane, RightSide, Run, Stretch, Sweep};
+use crate::simd::{LANES, widest};
+use crate::stencil::{Plane, Product, RightSide, Run, Stretch};
 
 /// Chebyshev's iteration, on the waves that are too short for the coarse grid or for the interpolation from it.
 #[derive(Clone, Copy)]
@@ -142,21 +142,20 @@ impl Tile {
         let mut values = before.each_ref().map(|part| Plane::of(self.shape, part));
         multiply(&mut values, &self.gains[1]);
 
-        let mut sweeps = [(); 2].map(|()| Sweep::<f32>::new(&self.scheme.boxes));
-        let mut residual = [(); 2].map(|()| Plane::zeros(self.shape));
+        let mut product = Product::new(&self.scheme.boxes);
         let mut dropped = [(); 2].map(|()| Plane::line(self.shape.nodes()));
         for (sweep, step) in self.smoother.weights().enumerate() {
             for run in &self.runs {
-                let [re, im] = &mut residual;
-                self.residual(&mut sweeps, run, &b, [&values, &dropped], [re, im]);
+                let excess = self.excess(&mut product, run, &b, &values);
                 if sweep == 0 {
-                    self.taper(run, &mut residual, &mut dropped);
+                    self.taper(run, &excess, &mut dropped);
                 }
                 widest(
                     #[inline(always)]
                     || {
-                        for (values, residual) in values.iter_mut().zip(&residual) {
-                            let changes = self.weights[run.nodes.clone()].iter().zip(&residual[..]);
+                        for ((values, excess), dropped) in values.iter_mut().zip(excess).zip(&dropped) {
+                            let residuals = dropped[run.nodes.clone()].iter().zip(&*excess).map(|(out, all)| out - all);
+                            let changes = self.weights[run.nodes.clone()].iter().zip(residuals);
                             let values = values[run.nodes.clone()].iter_mut();
                             values.zip(changes).for_each(|(value, (weight, r))| *value += step * weight * r);
                         }
@@ -164,14 +163,11 @@ impl Tile {
                 );
             }
         }
+        let mut residual = dropped;
         for run in &self.runs {
-            self.residual(
-                &mut sweeps,
-                run,
-                &b,
-                [&values, &dropped],
-                residual.each_mut().map(|part| &mut part[run.nodes.start..]),
-            );
+            for (residual, excess) in residual.iter_mut().zip(self.excess(&mut product, run, &b, &values)) {
+                residual[run.nodes.clone()].iter_mut().zip(excess).for_each(|(out, all)| *out -= *all);
+            }
         }
         multiply(&mut values, &self.gains[0]);
         for (values, before) in values.iter_mut().zip(before) {
@@ -180,45 +176,33 @@ impl Tile {
         [values, residual]
     }
 
-    /// Moves to `dropped` what does not count of the first `residual` on `run`.
-    fn taper(&self, run: &Run, residual: &mut Parts, dropped: &mut Parts) {
+    /// Sets `dropped` to what does not count of the first `excess` on `run`.
+    fn taper(&self, run: &Run, excess: &[&mut [f32]; 2], dropped: &mut Parts) {
         let ([_, ny, nz], [along_x, along_y, along_z]) = (self.shape.0, &self.tapers);
-        for (residual, dropped) in residual.iter_mut().zip(dropped) {
-            let lines = residual.chunks_mut(nz).zip(dropped[run.nodes.clone()].chunks_mut(nz));
-            for (line, (residual, dropped)) in (run.nodes.start / nz..).zip(lines) {
+        for (excess, dropped) in excess.iter().zip(dropped) {
+            let lines = excess.chunks(nz).zip(dropped[run.nodes.clone()].chunks_mut(nz));
+            for (line, (excess, dropped)) in (run.nodes.start / nz..).zip(lines) {
                 let across = along_x[line / ny] * along_y[line % ny];
-                for ((residual, dropped), share) in residual.iter_mut().zip(dropped).zip(along_z) {
-                    (*residual, *dropped) = (*residual * across * share, *residual * (1.0 - across * share));
+                for ((excess, dropped), share) in excess.iter().zip(dropped).zip(along_z) {
+                    *dropped = excess * (1.0 - across * share);
                 }
             }
         }
     }
 
-    /// b − Ã `values` − `dropped` on the next `run`.
-    fn residual(
+    /// Ã `values` − b on the next `run`.
+    fn excess<'a>(
         &self,
-        sweeps: &mut [Sweep<f32>; 2],
+        product: &'a mut Product<f32>,
         run: &Run,
         b: &RightSide,
-        [values, dropped]: [&Parts; 2],
-        out: [&mut [f32]; 2],
-    ) {
-        let (boxes, nodes, (skip, given)) = (&self.scheme.boxes, &run.nodes, b.within(&run.nodes));
+        values: &Parts,
+    ) -> [&'a mut [f32]; 2] {
+        let (boxes, nodes) = (&self.scheme.boxes, &run.nodes);
         let parts = values.each_ref().map(|part| part.window(nodes.start as isize, nodes.len() + boxes.reach()));
-        for (part, (sweep, out)) in sweeps.iter_mut().zip(out).enumerate() {
-            let (own, other, sign) = (parts[part], parts[1 - part], [1.0, -1.0][part]);
-            // Nothing is stretched, so the sweep is real.
-            sweep.apply(boxes, run, [boxes.split(own); 2], out);
-            vectorized!(|_simd| {
-                let masses = boxes.mass[nodes.clone()].iter().zip(own).zip(&dropped[part][nodes.clone()]);
-                out.iter_mut()
-                    .zip(masses)
-                    .for_each(|(out, ((mass, own), dropped))| *out = -(*out + mass * own + dropped));
-                let losses = boxes.loss.as_ref().map_or(&[][..], |loss| &loss[nodes.clone()]).iter().zip(other);
-                out.iter_mut().zip(losses).for_each(|(out, (loss, other))| *out += sign * loss * other);
-            });
-            out[skip..].iter_mut().zip(given).for_each(|(out, given)| *out += [given.re, given.im][part]);
-        }
+        let [re, im] = product.apply(boxes, run, parts);
+        b.take_from(nodes, [re, im]);
+        [re, im]
     }
 }
 

@@ -22,7 +22,7 @@ pub(crate) const STEPS_PER_CYCLE: usize = 20;
 const SAFETY: f32 = 0.95;
 
 /// The radians over which the drive is turned on.
-const RAMP: f64 = 14.0;
+const RAMP: f64 = 18.0;
 
 /// The mean takes every third state. What that aliases onto the drive's frequency, the ramp has not excited.
 const EVERY: usize = 3;
@@ -59,8 +59,9 @@ impl Pace {
     /// travel, so that stepping cannot carry them out. Multigrid's smoother damps them.
     pub const LEAST_TOLERANCE: f64 = ROUND;
 
-    /// The fastest pace in a medium with these samples of kh, for a Laplacian whose largest eigenvalue is `stiffness`.
-    pub fn fastest(phases: &[f64], stiffness: f64) -> Self {
+    /// The pace that ends soonest a solve whose waves have to go this many `nodes`, in a medium with these samples of kh,
+    /// for a Laplacian whose largest eigenvalue is `stiffness`.
+    pub fn fastest(phases: &[f64], stiffness: f64, nodes: f64) -> Self {
         let waves: Vec<_> = phases.iter().map(|kh| (2.0 - 2.0 * kh.min(2.5).cos(), kh.min(2.5).sin())).collect();
         let pace = |phase: f64| {
             let (sine, cosine) = phase.sin_cos();
@@ -71,8 +72,10 @@ impl Pace {
             let least = waves.iter().map(slowness).fold(f64::MAX, f64::min);
             Pace { phase, slowness: waves.iter().map(slowness).sum::<f64>() / waves.len() as f64, speed: least.recip() }
         };
-        let paces = (0..32).map(|step| pace(LARGEST_PHASE / 1.12_f64.powi(step)));
-        paces.min_by(|a, b| a.slowness.total_cmp(&b.slowness)).expect("there are paces")
+        // The ramp and the two windows that any solve takes are counted in periods, so they favour a larger phase.
+        let steps = |pace: &Pace| pace.arrival(nodes) + 2.0 * WINDOW[0] * TAU / pace.phase;
+        let paces = (0..64).map(|step| pace(LARGEST_PHASE / 1.06_f64.powi(step)));
+        paces.min_by(|a, b| steps(a).total_cmp(&steps(b))).expect("there are paces")
     }
 
     /// The step by which the drive's wave has gone this many nodes.

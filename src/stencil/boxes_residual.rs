@@ -6,9 +6,9 @@ use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
 
 use super::boxes::Boxes;
+use super::product::Product;
 use super::residual::Field;
 use super::right_side::RightSide;
-use super::sweep::Sweep;
 use crate::precision::{narrow, widen};
 
 impl Boxes {
@@ -53,25 +53,15 @@ impl Boxes {
     ) {
         let ([_, ny, nz], wanted) = (self.shape.0, along_x.start * self.shape.strides()[0]);
         let runs = [along_x.start.saturating_sub(1)..along_x.start, along_x].map(|slices| self.runs(slices)).concat();
-        let mut window = Window::default();
-        let mut sweeps = [(); 2].map(|()| Sweep::<f64>::new(self));
-        let mut parts = [vec![0.0; self.longest_run()], vec![0.0; self.longest_run()]];
-        let mut values = Vec::new();
+        let (mut window, mut product, mut values) = (Window::default(), Product::new(self), Vec::new());
         for run in runs {
-            let (nodes, [re, im, negated]) = (&run.nodes, window.of(x, run.nodes.start..run.nodes.end + self.reach()));
-            // The imaginary part of a product is the real part of the product with −ix.
-            for ((sweep, part), field) in sweeps.iter_mut().zip(&mut parts).zip([[re, im], [im, negated]]) {
-                sweep.apply(self, &run, field.map(|part| self.split(part)), part);
-            }
+            let nodes = &run.nodes;
+            let [re, im] = product.apply(self, &run, window.of(x, nodes.start..nodes.end + self.reach()));
             if nodes.start < wanted {
                 continue;
             }
-            let losses = self.loss.as_ref().map(|loss| &loss[nodes.clone()]);
             values.clear();
-            values.extend(self.mass[nodes.clone()].iter().enumerate().map(|(i, &mass)| {
-                let own = Complex64::new(mass.into(), losses.map_or(0.0, |losses| losses[i].into()));
-                -(own * Complex64::new(re[i], im[i]) + Complex64::new(parts[0][i], parts[1][i]))
-            }));
+            values.extend(re.iter().zip(&*im).map(|(re, im)| Complex64::new(-re, -im)));
             let (skip, given) = b.within(nodes);
             values[skip..].iter_mut().zip(given).for_each(|(value, &given)| *value += widen(given));
             for (line, values) in (nodes.start / nz..).zip(values.chunks_mut(nz)) {
@@ -85,21 +75,21 @@ impl Boxes {
     }
 }
 
-/// A moving part of a field in f64: its real parts, its imaginary parts, and the real ones negated.
+/// A moving part of a field in f64: its real parts and its imaginary parts.
 #[derive(Default)]
 struct Window {
     first: usize,
-    parts: [Vec<f64>; 3],
+    parts: [Vec<f64>; 2],
 }
 
 impl Window {
-    fn of(&mut self, x: &Field, nodes: Range<usize>) -> [&[f64]; 3] {
+    fn of(&mut self, x: &Field, nodes: Range<usize>) -> [&[f64]; 2] {
         let passed = nodes.start - self.first;
         if passed > 2 * nodes.len() || passed >= self.parts[0].len() {
             self.parts.iter_mut().for_each(|part| drop(part.drain(..passed.min(part.len()))));
             self.first = nodes.start;
         }
-        let (known, [re, im, negated]) = (self.parts[0].len(), &mut self.parts);
+        let (known, [re, im]) = (self.parts[0].len(), &mut self.parts);
         let length = known.max(nodes.end - self.first);
         re.resize(length, 0.0);
         im.resize(length, 0.0);
@@ -109,7 +99,6 @@ impl Window {
                 (*re, *im) = (*re + f64::from(value.re), *im + f64::from(value.im));
             }
         }
-        negated.extend(re[known..].iter().map(|value| -value));
         self.parts.each_ref().map(|part| &part[nodes.start - self.first..])
     }
 }

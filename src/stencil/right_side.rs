@@ -53,6 +53,15 @@ impl RightSide {
         if start < end { (start - nodes.start, &self.values[start - self.first..end - self.first]) } else { (0, &[]) }
     }
 
+    /// Subtracts it from the real and imaginary parts of values on `nodes`.
+    #[inline]
+    pub fn take_from(&self, nodes: &Range<usize>, [re, im]: [&mut [f32]; 2]) {
+        let (skip, own) = self.within(nodes);
+        for ((re, im), value) in re[skip..].iter_mut().zip(&mut im[skip..]).zip(own) {
+            (*re, *im) = (*re - value.re, *im - value.im);
+        }
+    }
+
     pub fn norm(&self) -> f64 {
         let of_piece = |piece: &[Complex32]| piece.iter().map(|&value| widen(value).norm_sqr()).sum::<f64>();
         self.values.par_chunks(1 << 15).map(of_piece).collect::<Vec<_>>().iter().sum::<f64>().sqrt()

@@ -1,31 +1,27 @@
-//! Applies [`Boxes`] without a matrix, in one pass over the nodes.
+//! Applies [`Boxes`] to a real field without a matrix, in one pass over the nodes.
 //!
 //! Each node forms the fluxes through the boxes that start at it, and takes their differences from those of the nodes
 //! before it, which the sweep carries along. So it reads only nodes ahead, and a field may be overwritten behind it.
 
 use std::array::from_fn;
-use std::ops::Range;
+use std::ops::{Add, Mul, Range, Sub};
 
 use bytemuck::Pod;
 use num_complex::Complex32;
 
 use super::boxes::{Boxes, Stretch};
-use super::level::{Factors, Level, Pair};
+use super::level::{Factors, Level, Pair, exchange};
 use super::plane::Plane;
 use crate::simd::{Arithmetic, Double, LANES, Lanes, Single, vectorized};
 
 /// The least nodes and lines of a run. It stays in the first cache, and each column's start costs little.
 const RUN: [usize; 2] = [1024, 12];
 
-/// What a sweep knows of eight depths.
-struct Column {
-    /// What multiplies the flux from above, and that to below: real and imaginary parts.
-    factors: [[Lanes; 2]; 2],
-    is_stretched: bool,
-}
+/// [`Factors`] for eight depths, as real and imaginary parts.
+type Column = [[Lanes; 2]; 2];
 
-/// For values and slopes, and for each part, a line's two fluxes towards the next.
-type Carried<T> = [[[[T; LANES]; 2]; 2]; 2];
+/// For values and slopes, a line's two fluxes towards the next.
+type Carried<T> = [[[T; LANES]; 2]; 2];
 
 /// Whole lines that follow each other and are stretched alike.
 #[derive(Clone, Debug)]
@@ -35,10 +31,14 @@ pub(crate) struct Run {
     stretched: [bool; 2],
 }
 
-/// Whether the boxes from node `index` have a complex factor, or feed a node that has one.
-fn is_stretched(stretch: &Stretch, index: usize) -> bool {
-    let is_complex = |volume: &Complex32| *volume != Complex32::ONE && (index > 0 || volume.im != 0.0);
-    stretch.conductances[index] != Complex32::ONE || stretch.volumes[index..].iter().take(2).any(is_complex)
+fn factors(stretch: &Stretch, node: usize) -> Factors {
+    let of_edge = |edge: usize| stretch.conductances[edge] / stretch.volumes[node];
+    [node.checked_sub(1).map_or(Complex32::ZERO, of_edge), of_edge(node)]
+}
+
+fn is_stretched(stretch: &Stretch, node: usize) -> bool {
+    let is_plain = |factor: &Complex32| *factor == Complex32::ONE;
+    !(is_plain(&stretch.volumes[node]) && stretch.conductances[node.saturating_sub(1)..=node].iter().all(is_plain))
 }
 
 impl Boxes {
@@ -112,7 +112,7 @@ pub(crate) struct Sweep<T> {
     downward: [Plane<T>; 2],
 }
 
-impl<T: Pod> Sweep<T> {
+impl<T: Real> Sweep<T> {
     /// A sweep that takes each slice whole.
     pub fn new(boxes: &Boxes) -> Self {
         Sweep::with_room(boxes, 1)
@@ -125,21 +125,12 @@ impl<T: Pod> Sweep<T> {
 
     fn with_room(boxes: &Boxes, slices: usize) -> Self {
         let ([_, ny, nz], along_z) = (boxes.shape.0, &boxes.stretches[2]);
-        let column = |first: usize| {
-            let factor = |back: usize, z: usize| {
-                z.checked_sub(back).map_or(Complex32::ZERO, |edge| along_z.conductances[edge] / along_z.volumes[z])
-            };
-            let parts = |back: usize| {
-                [from_fn(|lane| factor(back, first + lane).re), from_fn(|lane| factor(back, first + lane).im)]
-            };
-            // The edge from the depth above feeds the first of them.
-            let is_stretched = (first.saturating_sub(1)..first + LANES).any(|z| is_stretched(along_z, z));
-            Column { factors: [parts(1), parts(0)], is_stretched }
+        let column = |first: usize| -> Column {
+            let lanes: [Factors; LANES] = from_fn(|lane| factors(along_z, first + lane));
+            [0, 1].map(|side| [lanes.map(|own| own[side].re), lanes.map(|own| own[side].im)])
         };
-        let factors = [0, boxes.line_axis()].map(|axis| {
-            let Stretch { volumes, conductances } = &boxes.stretches[axis];
-            volumes.iter().zip(conductances).map(|(volume, &conductance)| [volume.inv(), conductance]).collect()
-        });
+        let factors = [0, boxes.line_axis()]
+            .map(|axis| (0..boxes.shape.0[axis]).map(|node| factors(&boxes.stretches[axis], node)).collect());
         let parts = |length: usize| [(); 2].map(|()| Plane::line(length));
         let crossed = [(); 2].map(|()| parts(if ny > 1 { ny * nz } else { boxes.longest_run() }));
         Sweep {
@@ -157,6 +148,12 @@ impl<T: Pod> Sweep<T> {
         self.crossed.iter_mut().flatten().for_each(|plane| plane.fill(T::zeroed()));
     }
 
+    /// Writes the real and imaginary parts of Ã u, but for the nodes' own term, on the next `run`. `field` is u on the
+    /// nodes that it [reads](Boxes::read_by). What it gives on the grid's faces means nothing, but on a mirrored top.
+    pub fn apply(&mut self, boxes: &Boxes, run: &Run, field: [&[T]; 2], out: [&mut [T]; 2]) {
+        T::kernel(boxes, run)(self, boxes, run, field, out);
+    }
+
     /// `SOLID` is for 3D, and `EDGES` for coefficients on the edges. `X` and `Y` say whether slices and lines are stretched.
     #[inline(always)]
     fn lines<A: Arithmetic<Real = T>, const SOLID: bool, const EDGES: bool, const X: bool, const Y: bool>(
@@ -164,8 +161,8 @@ impl<T: Pod> Sweep<T> {
         simd: A,
         boxes: &Boxes,
         run: &Run,
-        [u, v]: [[&[T]; 2]; 2],
-        out: &mut [T],
+        field: [&[T]; 2],
+        [out_re, out_im]: [&mut [T]; 2],
     ) {
         let ([_, ny, nz], first, count) = (boxes.shape.0, run.nodes.start, run.nodes.len() / LANES);
         let (start, slice) = (boxes.shape.node(first), if SOLID { ny * nz } else { 0 });
@@ -174,7 +171,7 @@ impl<T: Pod> Sweep<T> {
         let edges = |axis: usize| boxes.edges.as_ref().map_or(own, |edges| from(&edges[axis], 0));
         let level = Level::<A> {
             columns: self.columns.len(),
-            field: [corners(u, nz, count), corners(v, nz, count)],
+            field: corners(field, nz, count),
             faces: [
                 own,
                 from(&boxes.faces, boxes.behind(0)),
@@ -186,20 +183,19 @@ impl<T: Pod> Sweep<T> {
             across_slices: self.factors[0][start[0]],
             across_lines: &self.factors[1][start[boxes.line_axis()]..],
         };
-        let carried: &mut [Carried<T>] =
-            self.carried.as_chunks_mut().0.as_chunks_mut().0.as_chunks_mut().0.as_chunks_mut().0;
+        let carried: &mut [Carried<T>] = self.carried.as_chunks_mut().0.as_chunks_mut().0.as_chunks_mut().0;
         let own = if carried.len() > level.columns { start[0] * level.columns } else { 0 };
-        let carried = &mut carried[own..];
+        let carried = &mut carried[own..][..level.columns];
         let in_slice = if SOLID { first % slice } else { 0 };
         let [[values_re, values_im], [slopes_re, slopes_im]] = &mut self.crossed;
         let (slopes_re, slopes_im) =
             (registers_mut(&mut slopes_re[in_slice..], count), registers_mut(&mut slopes_im[in_slice..], count));
         let [re, im] = &mut self.downward;
         let (re, im) = (registers_mut(re, count), registers_mut(im, count));
-        for (index, (Column { is_stretched, .. }, [_, carried])) in self.columns.iter().zip(&mut *carried).enumerate() {
+        for (index, [_, carried]) in carried.iter_mut().enumerate() {
             level.sweep::<true, SOLID, EDGES, X, Y>(
                 simd,
-                [index, 0],
+                index,
                 carried,
                 [slopes_re, slopes_im],
                 #[inline(always)]
@@ -210,100 +206,91 @@ impl<T: Pod> Sweep<T> {
                     }
                 },
             );
-            if *is_stretched && !(X || Y) {
-                level.sweep::<true, SOLID, EDGES, X, Y>(
-                    simd,
-                    [index, 1],
-                    carried,
-                    [slopes_im, slopes_re],
-                    #[inline(always)]
-                    |i, flux: Pair<A>| im[i] = flux[0],
-                );
-            }
         }
 
         let (values_re, values_im) =
             (registers_mut(&mut values_re[in_slice..], count), registers_mut(&mut values_im[in_slice..], count));
-        let ([re, im], out) = (&self.downward, registers_mut(out, count));
+        let ([re, im], out_re, out_im) = (&self.downward, registers_mut(out_re, count), registers_mut(out_im, count));
         let (above, below) =
             ([registers(re, -1, count), registers(im, -1, count)], [registers(re, 0, count), registers(im, 0, count)]);
-        for (index, (Column { factors, is_stretched }, [carried, _])) in self.columns.iter().zip(carried).enumerate() {
-            let (entering, leaving) = (simd.widen(factors[0][0]), simd.widen(factors[1][0]));
+        for (index, (&[before, after], [carried, _])) in self.columns.iter().zip(carried).enumerate() {
+            let factors =
+                [[simd.widen(before[0]), simd.widen(before[1])], [simd.widen(after[0]), simd.widen(after[1])]];
             level.sweep::<false, SOLID, EDGES, X, Y>(
                 simd,
-                [index, 0],
+                index,
                 carried,
                 [values_re, values_im],
                 #[inline(always)]
-                |i, sum: Pair<A>| out[i] = simd.minus(simd.plus(sum[0], entering, above[0][i]), leaving, below[0][i]),
+                |i, sum: Pair<A>| {
+                    let fluxes = [[above[0][i], above[1][i]], [below[0][i], below[1][i]]];
+                    [out_re[i], out_im[i]] = exchange(simd, &factors, X || Y, sum, fluxes);
+                },
             );
-            let (entering, leaving) = (simd.widen(factors[0][1]), simd.widen(factors[1][1]));
-            let mut i = if *is_stretched { index } else { count };
-            while i < count {
-                out[i] = simd.plus(simd.minus(out[i], entering, above[1][i]), leaving, below[1][i]);
-                i += level.columns;
-            }
         }
     }
 }
 
-/// Calls the kernel whose last constants are the `run`'s stretches.
+type Kernel<T> = fn(&mut Sweep<T>, &Boxes, &Run, [&[T]; 2], [&mut [T]; 2]);
+
+/// A precision in which fields can be swept.
+pub(crate) trait Real: Pod + From<f32> + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> {
+    fn kernel(boxes: &Boxes, run: &Run) -> Kernel<Self>;
+}
+
+/// The kernel whose last constants are the `run`'s stretches.
 macro_rules! by_stretches {
-    ($run:expr, $kernel:ident, $solid:literal, $edges:literal) => {
+    ($run:expr, $solid:literal, $edges:literal) => {
         match $run.stretched {
-            [true, false] if $solid => Self::$kernel::<$solid, $edges, $solid, false>,
-            [true, true] if $solid => Self::$kernel::<$solid, $edges, $solid, true>,
-            [_, true] => Self::$kernel::<$solid, $edges, false, true>,
-            [_, false] => Self::$kernel::<$solid, $edges, false, false>,
+            [true, false] if $solid => single::<$solid, $edges, $solid, false>,
+            [true, true] if $solid => single::<$solid, $edges, $solid, true>,
+            [_, true] => single::<$solid, $edges, false, true>,
+            [_, false] => single::<$solid, $edges, false, false>,
         }
     };
 }
 
-impl Sweep<f32> {
-    /// Writes the real part of Ã (u + iv), but for the nodes' own term, on the next `run`. `field` is u and v on the
-    /// nodes that it [reads](Boxes::read_by). What it gives on the grid's faces means nothing, but on a mirrored top.
-    pub fn apply(&mut self, boxes: &Boxes, run: &Run, field: [[&[f32]; 2]; 2], out: &mut [f32]) {
-        let kernel = match (boxes.shape.0[1] > 1, boxes.edges.is_some()) {
-            (false, false) => by_stretches!(run, single, false, false),
-            (false, true) => by_stretches!(run, single, false, true),
-            (true, false) => by_stretches!(run, single, true, false),
-            (true, true) => by_stretches!(run, single, true, true),
-        };
-        kernel(self, boxes, run, field, out);
-    }
-
-    fn single<const SOLID: bool, const EDGES: bool, const X: bool, const Y: bool>(
-        &mut self,
-        boxes: &Boxes,
-        run: &Run,
-        field: [[&[f32]; 2]; 2],
-        out: &mut [f32],
-    ) {
-        vectorized!(|simd| self.lines::<_, SOLID, EDGES, X, Y>(Single(simd), boxes, run, field, out));
+impl Real for f32 {
+    fn kernel(boxes: &Boxes, run: &Run) -> Kernel<f32> {
+        match (boxes.shape.0[1] > 1, boxes.edges.is_some()) {
+            (false, false) => by_stretches!(run, false, false),
+            (false, true) => by_stretches!(run, false, true),
+            (true, false) => by_stretches!(run, true, false),
+            (true, true) => by_stretches!(run, true, true),
+        }
     }
 }
 
-impl Sweep<f64> {
-    /// The same in double precision. It runs seldom, so the most general kernels serve for all.
-    pub fn apply(&mut self, boxes: &Boxes, run: &Run, field: [[&[f64]; 2]; 2], out: &mut [f64]) {
-        let kernel = match (boxes.shape.0[1] > 1, boxes.edges.is_some()) {
-            (false, false) => Self::double::<false, false>,
-            (false, true) => Self::double::<false, true>,
-            (true, false) => Self::double::<true, false>,
-            (true, true) => Self::double::<true, true>,
-        };
-        kernel(self, boxes, run, field, out);
-    }
+fn single<const SOLID: bool, const EDGES: bool, const X: bool, const Y: bool>(
+    sweep: &mut Sweep<f32>,
+    boxes: &Boxes,
+    run: &Run,
+    field: [&[f32]; 2],
+    out: [&mut [f32]; 2],
+) {
+    vectorized!(|simd| sweep.lines::<_, SOLID, EDGES, X, Y>(Single(simd), boxes, run, field, out));
+}
 
-    fn double<const SOLID: bool, const EDGES: bool>(
-        &mut self,
-        boxes: &Boxes,
-        run: &Run,
-        field: [[&[f64]; 2]; 2],
-        out: &mut [f64],
-    ) {
-        vectorized!(|_simd| self.lines::<_, SOLID, EDGES, SOLID, true>(Double, boxes, run, field, out));
+impl Real for f64 {
+    /// It runs seldom, so the most general kernels serve for all.
+    fn kernel(boxes: &Boxes, _: &Run) -> Kernel<f64> {
+        match (boxes.shape.0[1] > 1, boxes.edges.is_some()) {
+            (false, false) => double::<false, false>,
+            (false, true) => double::<false, true>,
+            (true, false) => double::<true, false>,
+            (true, true) => double::<true, true>,
+        }
     }
+}
+
+fn double<const SOLID: bool, const EDGES: bool>(
+    sweep: &mut Sweep<f64>,
+    boxes: &Boxes,
+    run: &Run,
+    field: [&[f64]; 2],
+    out: [&mut [f64]; 2],
+) {
+    vectorized!(|_simd| sweep.lines::<_, SOLID, EDGES, SOLID, true>(Double, boxes, run, field, out));
 }
 
 /// `count` registers from each corner of the first cell: z counts lowest, then lines, then slices.

@@ -2,11 +2,19 @@
 //!
 //! A step overwrites the state as it sweeps, and reads only nodes ahead, so the next can follow one slice and one line
 //! behind it. A pass takes a few such steps along a strip of lines, and then along the next: time skewing (Wonnacott
-//! 2000). The threads' passes follow each other through the grid a strip apart.
+//! 2000). Passes follow each other through the grid a strip apart. A thread whose pass has caught up with the one before
+//! takes up another, so a slow core holds no other up.
+//!
+//! Only u is swept. The [`Recurrence`]'s v is (u⁻ − u cos θ) / sin θ, so its part in the force follows from this step's
+//! q = Im Ãu and the last one's. A second array, the momentum m, carries that along:
+//!
+//! ```text
+//! δ = m − (2 − 2 cos θ) u − weight (Re(Ãu − drive b) + q cot θ)        u ← u + δ        m ← δ + weight q / sin θ
+//! ```
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError, TryLockError};
 
 use num_complex::Complex32;
 use rayon::prelude::*;
@@ -14,7 +22,7 @@ use rayon::prelude::*;
 use crate::backend::{Reading, Step, Stepper};
 use crate::error::Result;
 use crate::simd::{LANES, Lanes, Vectors, vectorized};
-use crate::stencil::{Plane, Recurrence, RightSide, Sweep};
+use crate::stencil::{Plane, Product, Recurrence, RightSide, Sweep};
 
 /// The nodes that a thread takes at a time outside the passes.
 const PIECE: usize = 1 << 16;
@@ -30,8 +38,8 @@ const FLOOR: f32 = 1e-22;
 
 pub(crate) struct CpuStepper {
     recurrence: Arc<Recurrence>,
-    /// e^{iθ}.
-    turn: Complex32,
+    /// 2 − 2 cos θ, 1 / sin θ and cot θ.
+    turn: [f32; 3],
     /// The lines in a strip.
     width: usize,
     /// Sweeps that no pass is using.
@@ -41,8 +49,25 @@ pub(crate) struct CpuStepper {
     /// The slices and the lines that hold b, and the steps taken since the start.
     origin: [Range<usize>; 2],
     steps: usize,
-    /// The real and imaginary parts of the state, and then of the mean.
+    /// u, the momentum, and the real and imaginary parts of the mean.
     fields: [Plane<f32>; 4],
+}
+
+/// A few steps on their way through the grid.
+struct Pass<'a> {
+    /// The number of its first step since the start.
+    first: usize,
+    steps: &'a [Step],
+    /// The places that its first step has been through, in all strips.
+    fronts: usize,
+    work: Option<Work>,
+}
+
+/// What a pass holds while it is under way.
+struct Work {
+    /// For each step, its sweep, and the slices and lines that the wave has reached.
+    sweeps: Vec<(Sweep<f32>, [Range<usize>; 2])>,
+    product: [Plane<f32>; 2],
 }
 
 impl CpuStepper {
@@ -51,7 +76,8 @@ impl CpuStepper {
         let is_whole = recurrence.boxes.shape.0[1] > 1 && lines * length <= 2 * STRIP;
         let width = if is_whole { lines + DEPTH } else { (STRIP / length).max(2 * DEPTH) };
         let (sweeps, b, gauges, origin, fields) = Default::default();
-        let turn = crate::precision::narrow(num_complex::Complex64::cis(recurrence.phase));
+        let (sine, cosine) = recurrence.phase.sin_cos();
+        let turn = [2.0 - 2.0 * cosine, sine.recip(), cosine / sine].map(|factor| factor as f32);
         CpuStepper { recurrence, turn, width, sweeps, b, gauges, origin, steps: 0, fields }
     }
 
@@ -71,18 +97,19 @@ impl CpuStepper {
         (self.recurrence.boxes.slices_and_lines()[1] + DEPTH - 1).div_ceil(self.width)
     }
 
-    /// Takes `steps`, the first of which is number `first`, through the grid. `ahead` counts the slices of all strips that
-    /// the pass before has left for good, and `left` those that this one has.
-    fn pass(&self, fields: &Fields, first: usize, steps: &[Step], ahead: &AtomicUsize, left: &AtomicUsize) {
-        let (boxes, strips) = (&self.recurrence.boxes, self.strips());
-        let ([slices, lines], mut product) = (boxes.slices_and_lines(), Plane::line(boxes.longest_run()));
-        let mut sweeps: Vec<_> = (0..steps.len()).map(|step| (self.take_sweep(), self.reached(first + step))).collect();
-        sweeps.iter_mut().filter(|sweep| sweep.1 != [0..slices, 0..lines]).for_each(|sweep| sweep.0.clear());
-        for (strip, front) in
-            (0..strips).flat_map(|strip| (0..slices + steps.len() - 1).map(move |front| (strip, front)))
-        {
-            wait(ahead, (strip + 1).min(strips - 1) * slices + slices.min(front + 3));
-            for (behind, (step, (sweep, reached))) in steps.iter().zip(&mut sweeps).enumerate() {
+    /// Takes `pass` as far through the grid as it can go, and says whether that was any way at all. `ahead` counts the
+    /// slices of all strips that the pass before has left for good, and `left` those that this one has.
+    fn go_on(&self, pass: &mut Pass, fields: &Fields, ahead: &AtomicUsize, left: &AtomicUsize) -> bool {
+        let (boxes, strips, before) = (&self.recurrence.boxes, self.strips(), pass.fronts);
+        let ([slices, _], steps) = (boxes.slices_and_lines(), pass.steps);
+        let fronts = slices + steps.len() - 1;
+        for (strip, front) in (before..strips * fronts).map(|place| (place / fronts, place % fronts)) {
+            if ahead.load(Ordering::Acquire) < (strip + 1).min(strips - 1) * slices + slices.min(front + 3) {
+                return pass.fronts > before;
+            }
+            let Work { sweeps, product: [re, im] } =
+                pass.work.get_or_insert_with(|| self.work(pass.first, steps.len()));
+            for (behind, (step, (sweep, reached))) in steps.iter().zip(sweeps).enumerate() {
                 let Some(slice) = front.checked_sub(behind).filter(|slice| reached[0].contains(slice)) else {
                     continue;
                 };
@@ -92,93 +119,92 @@ impl CpuStepper {
                     // before has left those in that strip, and keeps clear of them in later ones, which are wider than it
                     // is deep. The pass after keeps the same distance from this one. The views below end in turn.
                     unsafe {
-                        let field = [0, 1].map(|part| boxes.read_by(&run).map(|nodes| fields.read(part, nodes)));
-                        sweep.apply(boxes, &run, field, &mut product);
+                        let field = boxes.read_by(&run).map(|nodes| fields.read(0, nodes));
+                        sweep.apply(boxes, &run, field, [re, im]);
                         let parts = [0, 1, 2, 3].map(|part| fields.write(part, run.nodes.clone()));
-                        vectorized!(|simd| self.update(simd, &run.nodes, step, &mut product, parts));
+                        vectorized!(|simd| self.update(simd, &run.nodes, step, [re, im], parts));
                     }
                 }
             }
+            pass.fronts += 1;
             left.store(strip * slices + (front + 2).saturating_sub(steps.len()), Ordering::Release);
         }
-        self.sweeps.lock().unwrap_or_else(PoisonError::into_inner).extend(sweeps.into_iter().map(|sweep| sweep.0));
+        let sweeps = pass.work.take().into_iter().flat_map(|work| work.sweeps).map(|sweep| sweep.0);
+        self.sweeps.lock().unwrap_or_else(PoisonError::into_inner).extend(sweeps);
+        pass.fronts > before
     }
 
-    /// Adds to the `product` on `nodes` what it lacks of Re(Ã z − drive b), but for the mass.
-    #[inline(always)]
-    fn complete(&self, nodes: &Range<usize>, drive: Complex32, v: &[f32], product: &mut [f32]) {
-        let (skip, b) = self.b.within(nodes);
-        product[skip..].iter_mut().zip(b).for_each(|(sum, b)| *sum -= drive.re * b.re - drive.im * b.im);
-        let boxes = &self.recurrence.boxes;
-        if let Some(loss) = &boxes.loss {
-            product.iter_mut().zip(&loss[nodes.clone()]).zip(v).for_each(|((sum, loss), v)| *sum -= loss * v);
-        }
+    /// What a pass needs for `count` steps from number `first`.
+    fn work(&self, first: usize, count: usize) -> Work {
+        let (boxes, [slices, lines]) = (&self.recurrence.boxes, self.recurrence.boxes.slices_and_lines());
+        let mut sweeps: Vec<_> = (0..count).map(|step| (self.take_sweep(), self.reached(first + step))).collect();
+        sweeps.iter_mut().filter(|sweep| sweep.1 != [0..slices, 0..lines]).for_each(|sweep| sweep.0.clear());
+        Work { sweeps, product: [(); 2].map(|()| Plane::line(boxes.longest_run())) }
     }
 
+    /// Takes the `step` on `nodes`, from what their sweep has given.
     #[inline(always)]
     fn update(
         &self,
         simd: impl Vectors,
         nodes: &Range<usize>,
         step: &Step,
-        product: &mut [f32],
-        fields: [&mut [f32]; 4],
+        [re, im]: [&mut [f32]; 2],
+        [u, momentum, mean_re, mean_im]: [&mut [f32]; 4],
     ) {
-        let [u, v, re, im] = fields;
-        self.complete(nodes, step.drive, v, product);
-        let (weights, Complex32 { re: cosine, im: sine }) = (&self.recurrence.weights, self.turn);
-        let (sine, cosine, cotangent) = (simd.splat(sine), simd.splat(cosine), simd.splat(cosine / sine));
-        let coefficients =
-            registers(&weights[nodes.clone()]).iter().zip(registers(&self.recurrence.boxes.mass[nodes.clone()]));
-        let states = registers_mut(u).iter_mut().zip(registers_mut(v));
-        for ((u, v), ((&weight, &mass), &product)) in states.zip(coefficients.zip(registers(product))) {
-            let force = simd.mul(weight, simd.add(simd.plus(product, mass, *u), simd.splat(FLOOR)));
-            (*u, *v) = (
-                simd.sub(simd.minus(simd.mul(cosine, *u), sine, *v), force),
-                simd.plus(simd.plus(simd.mul(sine, *u), cosine, *v), cotangent, force),
-            );
+        let ((skip, b), Recurrence { boxes, weights, .. }) = (self.b.within(nodes), &*self.recurrence);
+        re[skip..].iter_mut().zip(b).for_each(|(sum, b)| *sum -= step.drive.re * b.re - step.drive.im * b.im);
+        if let Some(loss) = &boxes.loss {
+            im.iter_mut().zip(&loss[nodes.clone()]).zip(&*u).for_each(|((sum, loss), u)| *sum += loss * u);
         }
-        if step.weight != Complex32::ZERO {
-            for ((re, im), (&u, &v)) in re[..nodes.len()].iter_mut().zip(im).zip(u.iter().zip(&*v)) {
-                Complex32 { re: *re, im: *im } = Complex32::new(*re, *im) + step.weight * Complex32::new(u, v);
+        let [stiffness, cosecant, cotangent] = self.turn;
+        // After the step, v is u tan θ/2 − δ / sin θ.
+        let (of_u, of_change) = (
+            step.weight * Complex32::new(1.0, stiffness * cosecant / 2.0),
+            step.weight * Complex32::new(0.0, -cosecant),
+        );
+        let count = nodes.len() / LANES;
+        let (weights, masses) =
+            (registers(&weights[nodes.start..], count), registers(&boxes.mass[nodes.start..], count));
+        let (re, im, u, momentum) =
+            (registers(re, count), registers(im, count), registers_mut(u, count), registers_mut(momentum, count));
+        let (mean_re, mean_im) = (registers_mut(mean_re, count), registers_mut(mean_im, count));
+        let is_taken = step.weight != Complex32::ZERO;
+        for i in 0..count {
+            let force =
+                simd.plus(simd.plus(simd.add(re[i], simd.splat(FLOOR)), masses[i], u[i]), simd.splat(cotangent), im[i]);
+            let change = simd.minus(simd.minus(momentum[i], simd.splat(stiffness), u[i]), weights[i], force);
+            let value = simd.add(u[i], change);
+            (u[i], momentum[i]) = (value, simd.plus(change, simd.splat(cosecant), simd.mul(weights[i], im[i])));
+            if is_taken {
+                mean_re[i] =
+                    simd.plus(simd.plus(mean_re[i], simd.splat(of_u.re), value), simd.splat(of_change.re), change);
+                mean_im[i] =
+                    simd.plus(simd.plus(mean_im[i], simd.splat(of_u.im), value), simd.splat(of_change.im), change);
             }
         }
     }
 
     /// The square of the mean's residual on the nodes `along_x`.
     fn square(&self, along_x: Range<usize>) -> f64 {
-        let (boxes, [.., re, im]) = (&self.recurrence.boxes, &self.fields);
+        let (Recurrence { boxes, weights, .. }, [.., re, im]) = (&*self.recurrence, &self.fields);
         let (before, runs) = (boxes.runs(along_x.start.saturating_sub(1)..along_x.start), boxes.runs(along_x));
-        let (mut sweeps, mut product, mut square) =
-            ([self.take_sweep(), self.take_sweep()], Plane::line(boxes.longest_run()), 0.0);
-        let (start, end) = (before.first().unwrap_or(&runs[0]).nodes.start, runs[runs.len() - 1].nodes.end);
-        let negated: Vec<f32> = re.window(start as isize, end - start + boxes.reach()).iter().map(|re| -re).collect();
+        let (mut product, mut square) = (Product::new(boxes), 0.0);
         for (index, run) in before.iter().chain(&runs).enumerate() {
-            let part = |plane| Plane::window(plane, run.nodes.start as isize, run.nodes.len() + boxes.reach());
-            // The imaginary part of a product is the real part of the product with −ix.
-            let parts = [
-                ([part(re), part(im)], Complex32::ONE),
-                ([part(im), &negated[run.nodes.start - start..]], -Complex32::I),
-            ];
-            for (sweep, (field, drive)) in sweeps.iter_mut().zip(parts) {
-                let mut sums = [0.0; LANES];
-                sweep.apply(boxes, run, field.map(|part| boxes.split(part)), &mut product);
-                vectorized!(|_simd| {
-                    self.complete(&run.nodes, drive, field[1], &mut product);
-                    let masses = boxes.mass[run.nodes.clone()].iter().zip(field[0]);
-                    product.iter_mut().zip(masses).for_each(|(sum, (mass, u))| *sum += mass * u);
-                    for (weights, values) in
-                        registers(&self.recurrence.weights[run.nodes.clone()]).iter().zip(registers(&product))
-                    {
-                        for lane in 0..LANES {
-                            sums[lane] += if weights[lane] > 0.0 { values[lane] * values[lane] } else { 0.0 };
-                        }
+            let (nodes, count) = (&run.nodes, run.nodes.len() / LANES);
+            let field = [re, im].map(|part| part.window(nodes.start as isize, nodes.len() + boxes.reach()));
+            let ([re, im], mut sums) = (product.apply(boxes, run, field), [0.0; LANES]);
+            vectorized!(|_simd| {
+                self.b.take_from(nodes, [re, im]);
+                let values = registers(re, count).iter().zip(registers(im, count));
+                for (weights, (re, im)) in registers(&weights[nodes.start..], count).iter().zip(values) {
+                    for lane in 0..LANES {
+                        sums[lane] += if weights[lane] > 0.0 { re[lane] * re[lane] + im[lane] * im[lane] } else { 0.0 };
                     }
-                });
-                square += if index < before.len() { 0.0 } else { f64::from(sums.iter().sum::<f32>()) };
-            }
+                }
+            });
+            square += if index < before.len() { 0.0 } else { f64::from(sums.iter().sum::<f32>()) };
         }
-        self.sweeps.lock().unwrap_or_else(PoisonError::into_inner).extend(sweeps);
         square
     }
 }
@@ -213,15 +239,26 @@ impl Stepper for CpuStepper {
             self.recurrence.boxes.slices_and_lines()[0].div_ceil(2 * DEPTH)
         };
         let threads = rayon::current_num_threads().min(abreast);
-        let passes = steps.len().div_ceil(DEPTH).next_multiple_of(threads).min(steps.len());
+        let count = steps.len().div_ceil(DEPTH).next_multiple_of(threads).min(steps.len());
+        let pass = |index: usize| {
+            let [start, end] = [index, index + 1].map(|edge| edge * steps.len() / count);
+            Mutex::new(Pass { first: self.steps + start, steps: &steps[start..end], fronts: 0, work: None })
+        };
+        let passes: Vec<_> = (0..count).map(pass).collect();
         // The first counter stands for a pass that is done.
-        let left: Vec<_> = (0..=passes).map(|pass| AtomicUsize::new(if pass == 0 { usize::MAX } else { 0 })).collect();
-        let (fields, next) = (Fields::new(&mut planes), AtomicUsize::new(0));
-        // Passes are claimed in order, so each waits only for one that is running.
+        let left: Vec<_> = (0..=count).map(|pass| AtomicUsize::new(if pass == 0 { usize::MAX } else { 0 })).collect();
+        let (fields, all) = (Fields::new(&mut planes), self.strips() * self.recurrence.boxes.slices_and_lines()[0]);
         (0..threads).into_par_iter().for_each(|_| {
-            while let Some(pass) = Some(next.fetch_add(1, Ordering::Relaxed)).filter(|&pass| pass < passes) {
-                let own = &steps[pass * steps.len() / passes..(pass + 1) * steps.len() / passes];
-                self.pass(&fields, self.steps + pass * steps.len() / passes, own, &left[pass], &left[pass + 1]);
+            let (mut oldest, mut idle) = (0, 0_u64);
+            while let Some(open) = (oldest..count).find(|&pass| left[pass + 1].load(Ordering::Acquire) < all) {
+                let goes_on = |index: usize| match passes[index].try_lock() {
+                    Ok(mut pass) => self.go_on(&mut pass, &fields, &left[index], &left[index + 1]),
+                    Err(TryLockError::WouldBlock) => false,
+                    Err(TryLockError::Poisoned(_)) => panic!("another thread has panicked in this pass"),
+                };
+                (oldest, idle) = (open, if (open..count.min(open + 2 * threads)).any(goes_on) { 0 } else { idle + 1 });
+                // What it waits for is mostly running, and nearly there.
+                if idle < 1 << 10 { std::hint::spin_loop() } else { std::thread::yield_now() }
             }
         });
         (self.fields, self.steps) = (planes, self.steps + steps.len());
@@ -239,20 +276,13 @@ impl Stepper for CpuStepper {
     }
 
     fn finish(&mut self) -> Result<Vec<Complex32>> {
-        let [u, v, re, im] = std::mem::take(&mut self.fields);
-        drop((u, v, std::mem::take(&mut self.b)));
+        let [u, momentum, re, im] = std::mem::take(&mut self.fields);
+        drop((u, momentum, std::mem::take(&mut self.b)));
         let mut mean: Vec<Complex32> = crate::memory::zeros(re.len());
         mean.par_chunks_mut(PIECE).zip(re.par_chunks(PIECE).zip(im.par_chunks(PIECE))).for_each(|(mean, (re, im))| {
             mean.iter_mut().zip(re.iter().zip(im)).for_each(|(mean, (&re, &im))| *mean = Complex32::new(re, im));
         });
         Ok(mean)
-    }
-}
-
-/// Waits for `counter` to reach `least`. The thread that it waits for is mostly running, and nearly there.
-fn wait(counter: &AtomicUsize, least: usize) {
-    for round in (0_u64..).take_while(|_| counter.load(Ordering::Acquire) < least) {
-        if round < 1 << 12 { std::hint::spin_loop() } else { std::thread::yield_now() }
     }
 }
 
@@ -299,11 +329,11 @@ impl<'a> Fields<'a> {
 }
 
 #[inline(always)]
-fn registers(values: &[f32]) -> &[Lanes] {
-    values.as_chunks().0
+fn registers(values: &[f32], count: usize) -> &[Lanes] {
+    &values.as_chunks().0[..count]
 }
 
 #[inline(always)]
-fn registers_mut(values: &mut [f32]) -> &mut [Lanes] {
-    values.as_chunks_mut().0
+fn registers_mut(values: &mut [f32], count: usize) -> &mut [Lanes] {
+    &mut values.as_chunks_mut().0[..count]
 }
