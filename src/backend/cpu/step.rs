@@ -2,7 +2,7 @@
 //!
 //! A step overwrites the state as it sweeps, and reads only nodes ahead, so the next can follow one slice and one line
 //! behind it. A pass takes a few such steps along a strip of lines, and then along the next: time skewing (Wonnacott
-//! 2000). Passes follow each other through the grid a strip apart. A thread whose pass has caught up with the one before
+//! 2000). The next pass follows a few slices behind, with its strips set back further. A thread whose pass has caught up with the one before
 //! takes up another, so a slow core holds no other up.
 //!
 //! Only u is swept. The [`Recurrence`]'s v is (u⁻ − u cos θ) / sin θ, so its part in the force follows from this step's
@@ -33,6 +33,12 @@ const DEPTH: usize = 8;
 /// The nodes of a strip in one slice. Shorter ones gain less from the cache than they lose by starting its streams anew.
 const STRIP: usize = 1 << 13;
 
+/// The slices through which a thread takes a pass before it looks for one that is further behind.
+const TURN: usize = 32;
+
+/// The progress of a pass that is done.
+const DONE: usize = usize::MAX;
+
 /// A force far below any signal. It keeps the state ahead of the wave from subnormal numbers, on which processors crawl.
 const FLOOR: f32 = 1e-22;
 
@@ -58,8 +64,10 @@ struct Pass<'a> {
     /// The number of its first step since the start.
     first: usize,
     steps: &'a [Step],
-    /// The places that its first step has been through, in all strips.
-    fronts: usize,
+    /// The lines by which its first step's strips are set back.
+    skew: usize,
+    /// The next place of its first step, counted through all strips.
+    place: usize,
     work: Option<Work>,
 }
 
@@ -74,7 +82,7 @@ impl CpuStepper {
     pub fn new(recurrence: Arc<Recurrence>) -> Self {
         let ([_, lines], length) = (recurrence.boxes.slices_and_lines(), recurrence.boxes.shape.0[2]);
         let is_whole = recurrence.boxes.shape.0[1] > 1 && lines * length <= 2 * STRIP;
-        let width = if is_whole { lines + DEPTH } else { (STRIP / length).max(2 * DEPTH) };
+        let width = if is_whole { usize::MAX } else { (STRIP / length).max(2 * DEPTH) };
         let (sweeps, b, gauges, origin, fields) = Default::default();
         let (sine, cosine) = recurrence.phase.sin_cos();
         let turn = [2.0 - 2.0 * cosine, sine.recip(), cosine / sine].map(|factor| factor as f32);
@@ -93,19 +101,17 @@ impl CpuStepper {
         [0, 1].map(|axis| self.origin[axis].start.saturating_sub(spread)..all[axis].min(self.origin[axis].end + spread))
     }
 
-    fn strips(&self) -> usize {
-        (self.recurrence.boxes.slices_and_lines()[1] + DEPTH - 1).div_ceil(self.width)
-    }
-
-    /// Takes `pass` as far through the grid as it can go, and says whether that was any way at all. `ahead` counts the
-    /// slices of all strips that the pass before has left for good, and `left` those that this one has.
+    /// Takes `pass` some way through the grid, and says whether it could go at all. `ahead` counts the
+    /// slices of all strips that the pass before has left for good, and `left` those that this one has, or is [`DONE`].
     fn go_on(&self, pass: &mut Pass, fields: &Fields, ahead: &AtomicUsize, left: &AtomicUsize) -> bool {
-        let (boxes, strips, before) = (&self.recurrence.boxes, self.strips(), pass.fronts);
-        let ([slices, _], steps) = (boxes.slices_and_lines(), pass.steps);
-        let fronts = slices + steps.len() - 1;
-        for (strip, front) in (before..strips * fronts).map(|place| (place / fronts, place % fronts)) {
-            if ahead.load(Ordering::Acquire) < (strip + 1).min(strips - 1) * slices + slices.min(front + 3) {
-                return pass.fronts > before;
+        let (boxes, steps, before) = (&self.recurrence.boxes, pass.steps, pass.place);
+        let [slices, lines] = boxes.slices_and_lines();
+        let (fronts, strips) = (slices + steps.len() - 1, (lines + pass.skew + steps.len() - 1).div_ceil(self.width));
+        let places = before.max(pass.skew / self.width * fronts)..strips * fronts;
+        for (taken, place) in places.enumerate() {
+            let (strip, front) = (place / fronts, place % fronts);
+            if taken == TURN || ahead.load(Ordering::Acquire) < strip * slices + slices.min(front + 3) {
+                return pass.place > before;
             }
             let Work { sweeps, product: [re, im] } =
                 pass.work.get_or_insert_with(|| self.work(pass.first, steps.len()));
@@ -113,11 +119,12 @@ impl CpuStepper {
                 let Some(slice) = front.checked_sub(behind).filter(|slice| reached[0].contains(slice)) else {
                     continue;
                 };
-                let [start, end] = [strip, strip + 1].map(|edge| (edge * self.width).saturating_sub(behind));
+                let [start, end] =
+                    [strip, strip + 1].map(|edge| (edge * self.width).saturating_sub(pass.skew + behind));
                 for run in boxes.runs_in(slice, start.max(reached[1].start)..end.min(reached[1].end)) {
-                    // SAFETY: a run reads two lines into the next strip at most, and its slice and the next two. The pass
-                    // before has left those in that strip, and keeps clear of them in later ones, which are wider than it
-                    // is deep. The pass after keeps the same distance from this one. The views below end in turn.
+                    // SAFETY: a run reads two lines past its own at most, in its slice and the next two. The pass before
+                    // has left those in this strip, and its later strips begin beyond them, as its skew is less by two.
+                    // The pass after keeps the same distance from this one. The views below end in turn.
                     unsafe {
                         let field = boxes.read_by(&run).map(|nodes| fields.read(0, nodes));
                         sweep.apply(boxes, &run, field, [re, im]);
@@ -126,12 +133,13 @@ impl CpuStepper {
                     }
                 }
             }
-            pass.fronts += 1;
+            pass.place = place + 1;
             left.store(strip * slices + (front + 2).saturating_sub(steps.len()), Ordering::Release);
         }
         let sweeps = pass.work.take().into_iter().flat_map(|work| work.sweeps).map(|sweep| sweep.0);
         self.sweeps.lock().unwrap_or_else(PoisonError::into_inner).extend(sweeps);
-        pass.fronts > before
+        left.store(DONE, Ordering::Release);
+        pass.place > before
     }
 
     /// What a pass needs for `count` steps from number `first`.
@@ -233,30 +241,35 @@ impl Stepper for CpuStepper {
             self.fields[2..].par_iter_mut().for_each(|mean| mean.fill(0.0));
         }
         let mut planes = std::mem::take(&mut self.fields);
-        let abreast = if self.strips() > 1 {
-            self.strips().div_ceil(2).max(2)
-        } else {
-            self.recurrence.boxes.slices_and_lines()[0].div_ceil(2 * DEPTH)
-        };
+        let [slices, lines] = self.recurrence.boxes.slices_and_lines();
+        let abreast = lines.div_ceil(self.width) * slices.div_ceil(2 * DEPTH);
         let threads = rayon::current_num_threads().min(abreast);
-        let count = steps.len().div_ceil(DEPTH).next_multiple_of(threads).min(steps.len());
+        let count = steps.len().div_ceil(DEPTH).max(threads).min(steps.len());
         let pass = |index: usize| {
             let [start, end] = [index, index + 1].map(|edge| edge * steps.len() / count);
-            Mutex::new(Pass { first: self.steps + start, steps: &steps[start..end], fronts: 0, work: None })
+            Mutex::new(Pass {
+                first: self.steps + start,
+                steps: &steps[start..end],
+                skew: start + index,
+                place: 0,
+                work: None,
+            })
         };
         let passes: Vec<_> = (0..count).map(pass).collect();
         // The first counter stands for a pass that is done.
-        let left: Vec<_> = (0..=count).map(|pass| AtomicUsize::new(if pass == 0 { usize::MAX } else { 0 })).collect();
-        let (fields, all) = (Fields::new(&mut planes), self.strips() * self.recurrence.boxes.slices_and_lines()[0]);
+        let left: Vec<_> = (0..=count).map(|pass| AtomicUsize::new(if pass == 0 { DONE } else { 0 })).collect();
+        let fields = Fields::new(&mut planes);
         (0..threads).into_par_iter().for_each(|_| {
             let (mut oldest, mut idle) = (0, 0_u64);
-            while let Some(open) = (oldest..count).find(|&pass| left[pass + 1].load(Ordering::Acquire) < all) {
+            while let Some(open) = (oldest..count).find(|&pass| left[pass + 1].load(Ordering::Acquire) != DONE) {
                 let goes_on = |index: usize| match passes[index].try_lock() {
                     Ok(mut pass) => self.go_on(&mut pass, &fields, &left[index], &left[index + 1]),
                     Err(TryLockError::WouldBlock) => false,
                     Err(TryLockError::Poisoned(_)) => panic!("another thread has panicked in this pass"),
                 };
-                (oldest, idle) = (open, if (open..count.min(open + 2 * threads)).any(goes_on) { 0 } else { idle + 1 });
+                // The last pass comes first, so that all end together.
+                (oldest, idle) =
+                    (open, if (open..count.min(open + 4 * threads)).rev().any(goes_on) { 0 } else { idle + 1 });
                 // What it waits for is mostly running, and nearly there.
                 if idle < 1 << 10 { std::hint::spin_loop() } else { std::thread::yield_now() }
             }
