@@ -17,14 +17,13 @@ pub(crate) fn zeros<T: Pod>(length: usize) -> Vec<T> {
 }
 
 /// Asking the allocator for zeros will not do: once a large array has been freed it serves the next from its heap,
-/// and clears all of it at once, on one thread and in small pages. An array that is too small for huge pages
-/// has its small ones mapped in one call, which is cheaper than a fault for each.
+/// and clears all of it at once, on one thread and in small pages.
 #[cfg(target_os = "linux")]
 fn in_fresh_pages<T: Pod>(length: usize) -> Option<Vec<T>> {
     const HUGE_PAGE: usize = 2 << 20;
     /// A multiple of every processor's small page.
     const PAGE: usize = 64 << 10;
-    let bytes = length.checked_mul(size_of::<T>()).filter(|&bytes| bytes >= 4 * PAGE)?;
+    let bytes = length.checked_mul(size_of::<T>()).filter(|&bytes| bytes >= 2 * HUGE_PAGE)?;
     let mut values = Vec::<T>::with_capacity(length);
     let start = values.as_mut_ptr().cast::<u8>();
     let head = start.addr().next_multiple_of(PAGE) - start.addr();
@@ -32,14 +31,12 @@ fn in_fresh_pages<T: Pod>(length: usize) -> Option<Vec<T>> {
     // SAFETY: all ranges lie within the new allocation. Heap pages that are given back read as zeros afterwards, the
     // two ends are cleared by hand, and any bytes are a valid `T`.
     unsafe {
-        if bytes >= 2 * HUGE_PAGE && libc::madvise(start.add(head).cast(), whole, libc::MADV_DONTNEED) == 0 {
-            libc::madvise(start.add(head).cast(), whole, libc::MADV_HUGEPAGE);
-            start.write_bytes(0, head);
-            start.add(head + whole).write_bytes(0, bytes - head - whole);
-        } else {
-            libc::madvise(start.add(head).cast(), whole, libc::MADV_POPULATE_WRITE);
-            start.write_bytes(0, bytes);
+        if libc::madvise(start.add(head).cast(), whole, libc::MADV_DONTNEED) != 0 {
+            return None;
         }
+        libc::madvise(start.add(head).cast(), whole, libc::MADV_HUGEPAGE);
+        start.write_bytes(0, head);
+        start.add(head + whole).write_bytes(0, bytes - head - whole);
         values.set_len(length);
     }
     Some(values)

@@ -294,6 +294,19 @@ impl Model {
         (0..count).map(|n| [0, 1, 2].map(|a| origin[a] + extent[a] * (0.5 + STEPS[a] * n as f64).fract())).collect()
     }
 
+    /// Whether any of its arrays changes along `axis` within a `window` of samples.
+    pub(crate) fn varies_along(&self, axis: usize, window: &[std::ops::Range<usize>; 3]) -> bool {
+        let (shape, mut later) = (self.grid.shape, window.clone());
+        later[axis].start += 1;
+        let [along_x, along_y, along_z] = &later;
+        let lines = || along_x.clone().flat_map(|x| along_y.clone().map(move |y| shape.index([x, y, along_z.start])));
+        let varies = |values: &[f32]| {
+            let line = |first: usize| bytemuck::cast_slice::<_, u8>(&values[first..][..along_z.len()]);
+            lines().any(|first| line(first) != line(first - shape.strides()[axis]))
+        };
+        [Some(self.velocities()), self.densities(), self.loss_samples()].into_iter().flatten().any(varies)
+    }
+
     /// The longest straight path through it, in metres.
     pub(crate) fn diagonal(&self) -> f64 {
         crate::grid::distance(self.grid.extent(), [0.0; 3])

@@ -5,7 +5,7 @@ use std::ops::Range;
 use num_complex::Complex32;
 use rayon::prelude::*;
 
-use super::row::{Row, support, transposed};
+use super::row::{Row, support};
 use crate::grid::Shape;
 use crate::memory;
 use crate::simd::{LANES, Lanes, Vectors, vectorized};
@@ -36,11 +36,10 @@ pub(crate) struct Resampler {
 }
 
 enum Pass {
-    /// Along x or y: for each input, the outputs that it adds to.
+    /// Along x or y.
     Across {
         axis: usize,
-        outputs: usize,
-        columns: Vec<Row>,
+        rows: Vec<Row>,
     },
     Along(Banded),
 }
@@ -59,7 +58,7 @@ impl Resampler {
             let changes = own.iter().enumerate().any(|(index, row)| row.first != index || row.weights != [1.0]);
             changes.then(|| match axis {
                 2 => Pass::Along(Banded::new(&own)),
-                _ => Pass::Across { axis, outputs: own.len(), columns: transposed(&own, window[axis].len()) },
+                _ => Pass::Across { axis, rows: own },
             })
         };
         let passes = axes.into_iter().filter_map(pass).collect();
@@ -111,7 +110,7 @@ const SHARE: usize = 1 << 16;
 impl Pass {
     fn apply(&self, shape: &mut Shape, read: Read) -> Vec<f32> {
         let (axis, outputs) = match self {
-            Pass::Across { axis, outputs, .. } => (*axis, *outputs),
+            Pass::Across { axis, rows } => (*axis, rows.len()),
             Pass::Along(banded) => (2, banded.outputs),
         };
         let (length, inner) = (std::mem::replace(&mut shape.0[axis], outputs), shape.strides()[axis]);
@@ -127,22 +126,18 @@ impl Pass {
                     banded.apply(inputs, length, out);
                 });
             }
-            Pass::Across { columns, .. } => {
+            Pass::Across { rows, .. } => {
                 let parts =
                     if axis == 0 { (length * inner / (16 * SHARE)).clamp(1, rayon::current_num_threads()) } else { 1 };
                 let (group, least) = (outputs.div_ceil(parts), SHARE / (length * inner) + 1);
-                values.par_chunks_mut(outputs * inner).enumerate().with_min_len(least).for_each(|(block, out)| {
-                    out.par_chunks_mut(group * inner).enumerate().for_each(|(part, out)| {
-                        vectorized!(|simd| scatter(
-                            simd,
-                            read,
-                            block * length * inner,
-                            inner,
-                            columns,
-                            part * group,
-                            out
-                        ));
-                    });
+                let blocks = values.par_chunks_mut(outputs * inner).enumerate().with_min_len(least);
+                blocks.for_each_init(Ring::default, |ring, (block, out)| {
+                    let start = block * length * inner;
+                    if parts == 1 {
+                        return ring.apply(read, start, rows, out);
+                    }
+                    let groups = out.par_chunks_mut(group * inner).zip(rows.par_chunks(group));
+                    groups.for_each(|(out, rows)| Ring::default().apply(read, start, rows, out));
                 });
             }
         }
@@ -150,32 +145,52 @@ impl Pass {
     }
 }
 
-/// Reads each run of `inner` inputs once, a piece at a time, and adds it to those of the outputs from `first` that it
-/// reaches.
-#[inline(always)]
-fn scatter(simd: impl Vectors, read: Read, start: usize, inner: usize, columns: &[Row], first: usize, out: &mut [f32]) {
-    const PIECE: usize = 768;
-    let (mut piece, own) = ([0.0; PIECE], first..first + out.len() / inner);
-    let size = inner.div_ceil(inner.div_ceil(PIECE)).next_multiple_of(LANES);
-    for offset in (0..inner).step_by(size) {
-        let piece = &mut piece[..size.min(inner - offset)];
-        for (input, column) in columns.iter().enumerate() {
-            let outputs = column.first.max(own.start)..column.inputs().end.min(own.end);
-            if !outputs.is_empty() {
-                read(start + input * inner + offset, piece);
-            }
-            for output in outputs {
-                let weight = column.weights[output - column.first];
-                if weight == 0.0 {
-                    continue;
+/// A piece of each of the inputs that were read last, for a map along a slow axis.
+#[derive(Default)]
+struct Ring {
+    pieces: Vec<[Lanes; 4]>,
+    /// The input that each piece is from.
+    inputs: Vec<usize>,
+    /// One row's weights, and where their pieces start.
+    taps: Vec<(usize, f32)>,
+}
+
+impl Ring {
+    /// Applies `rows` to the runs of values from `start`, which are as long as those of `out`.
+    fn apply(&mut self, read: Read, start: usize, rows: &[Row], out: &mut [f32]) {
+        const GROUP: usize = 4 * LANES;
+        let inner = out.len() / rows.len();
+        let slots = rows.iter().map(|row| row.weights.len()).max().unwrap_or(1).next_power_of_two();
+        let groups = inner.div_ceil(inner.div_ceil((SHARE / slots).clamp(GROUP, 512))).div_ceil(GROUP);
+        self.pieces.resize(slots * groups, Default::default());
+        vectorized!(|simd| for offset in (0..inner).step_by(groups * GROUP) {
+            let count = (groups * GROUP).min(inner - offset);
+            self.inputs.clear();
+            self.inputs.resize(slots, usize::MAX);
+            for (row, out) in rows.iter().zip(out.chunks_mut(inner)) {
+                self.taps.clear();
+                for (input, &weight) in row.inputs().zip(&row.weights) {
+                    let slot = input & (slots - 1);
+                    if std::mem::replace(&mut self.inputs[slot], input) != input {
+                        let piece = &mut self.pieces[slot * groups..].as_flattened_mut().as_flattened_mut()[..count];
+                        read(start + input * inner + offset, piece);
+                    }
+                    self.taps.push((slot * groups, weight));
                 }
-                let (sums, last_sums) =
-                    out[(output - first) * inner + offset..][..piece.len()].as_chunks_mut::<LANES>();
-                let (values, last_values) = piece.as_chunks::<LANES>();
-                sums.iter_mut().zip(values).for_each(|(sum, &value)| *sum = simd.plus(*sum, simd.splat(weight), value));
-                last_sums.iter_mut().zip(last_values).for_each(|(sum, value)| *sum += weight * value);
+                for (group, out) in out[offset..][..count].chunks_mut(GROUP).enumerate() {
+                    let mut sums = [[0.0; LANES]; 4];
+                    for &(first, weight) in &self.taps {
+                        for (sum, &values) in sums.iter_mut().zip(&self.pieces[first + group]) {
+                            *sum = simd.plus(*sum, simd.splat(weight), values);
+                        }
+                    }
+                    match out.first_chunk_mut::<GROUP>() {
+                        Some(whole) => *whole = bytemuck::cast(sums),
+                        None => out.copy_from_slice(&{ sums }.as_flattened()[..out.len()]),
+                    }
+                }
             }
-        }
+        })
     }
 }
 

@@ -19,6 +19,9 @@ const RADIUS: f64 = low_pass::RADIUS as f64 + 0.5;
 /// Entries a node of the table of that mean.
 const PARTS: f64 = 512.0;
 
+/// The values that are made at a time.
+const PIECE: usize = 1 << 12;
+
 static ALONG_EDGE: LazyLock<Vec<f64>> = LazyLock::new(|| {
     let mean = |offset: f64| (0..8).map(|point| low_pass::shape(offset + (f64::from(point) - 3.5) / 8.0)).sum();
     (0..(RADIUS * PARTS) as usize + 2).map(|entry| mean(entry as f64 / PARTS)).collect()
@@ -49,6 +52,7 @@ pub(super) fn least_buoyancy(model: &Model) -> f32 {
 /// The map from the samples to the edges along one axis, in three stages with reciprocals between them.
 pub(super) struct Edges<'a> {
     model: &'a Model,
+    axis: usize,
     /// To lines along the axis, on its samples.
     across: [Vec<Row>; 3],
     /// From there to Gauss points: 1/ρ is linear between samples, so ρ is not.
@@ -61,14 +65,11 @@ fn shape_of(rows: &[Vec<Row>; 3]) -> Shape {
 }
 
 /// Replaces each value by one over it, or over `least` if that is more.
-fn invert(mut values: Vec<f32>, least: f32) -> Vec<f32> {
-    values.par_chunks_mut(1 << 16).for_each(|values| {
-        widest(
-            #[inline(always)]
-            || values.iter_mut().for_each(|value| *value = if *value > least { *value } else { least }.recip()),
-        )
-    });
-    values
+fn invert(values: &mut [f32], least: f32) {
+    widest(
+        #[inline(always)]
+        || values.iter_mut().for_each(|value| *value = if *value > least { *value } else { least }.recip()),
+    )
 }
 
 impl<'a> Edges<'a> {
@@ -95,23 +96,49 @@ impl<'a> Edges<'a> {
         let mut across = low_pass.clone();
         across[axis] = samples.clone().map(Row::unit).collect();
         let along = |rows: Vec<Row>| {
-            let mut all = grid.shape.0.map(|count| (0..count).map(Row::unit).collect());
+            let mut all = low_pass.each_ref().map(|rows| (0..rows.len()).map(Row::unit).collect());
             all[axis] = rows;
             all
         };
         let to_points = along(to_points.iter().map(|row| row.within(&samples)).collect());
-        Edges { model, across, to_points, to_edges: along(to_edges) }
+        Edges { model, axis, across, to_points, to_edges: along(to_edges) }
     }
 
-    /// ρ at the Gauss points.
-    fn densities(&self) -> Vec<f32> {
+    /// Gives ρ at the Gauss points, which are too many to hold.
+    fn densities(&self) -> impl Fn(usize, &mut [f32]) + Sync {
         let lines = resample(self.model.grid.shape, &buoyancies(self.model), &self.across);
-        invert(resample(shape_of(&self.across), &reader(&lines), &self.to_points), least_buoyancy(self.model))
+        let (samples, inner) = (self.across[self.axis].len(), shape_of(&self.across).strides()[self.axis]);
+        let ends = |row: &Row| {
+            let (first, last) = (row.first, row.inputs().end - 1);
+            (first * inner, last * inner, if first == last { 0.0 } else { row.weights[1] })
+        };
+        let (points, least): (Vec<_>, _) =
+            (self.to_points[self.axis].iter().map(ends).collect(), least_buoyancy(self.model));
+        move |mut start, all| {
+            let mut out = &mut *all;
+            while !out.is_empty() {
+                let (line, point, offset) = (start / inner / points.len(), start / inner % points.len(), start % inner);
+                let count = out.len().min(if inner == 1 { points.len() - point } else { inner - offset });
+                let ((piece, rest), values) = (out.split_at_mut(count), &lines[line * samples * inner + offset..]);
+                let between = |before: f32, after: f32, share: f32| before + share * (after - before);
+                if inner == 1 {
+                    let each = piece.iter_mut().zip(&points[point..]);
+                    each.for_each(|(out, &(first, last, share))| *out = between(values[first], values[last], share));
+                } else {
+                    let (first, last, share) = points[point];
+                    let each = piece.iter_mut().zip(values[first..].iter().zip(&values[last..]));
+                    each.for_each(|(out, (&before, &after))| *out = between(before, after, share));
+                }
+                (start, out) = (start + count, rest);
+            }
+            invert(all, least);
+        }
     }
 
     pub fn values(&self) -> Vec<f32> {
-        let means = resample(shape_of(&self.to_points), &reader(&self.densities()), &self.to_edges);
-        invert(means, 0.5 * self.model.density_range[0])
+        let mut means = resample(shape_of(&self.to_points), &self.densities(), &self.to_edges);
+        means.par_chunks_mut(16 * PIECE).for_each(|means| invert(means, 0.5 * self.model.density_range[0]));
+        means
     }
 
     /// The derivative with respect to each sample's 1/ρ, from `by_edges`, that with respect to the `edges`' values.
@@ -126,7 +153,12 @@ impl<'a> Edges<'a> {
         };
         through(&mut by_edges, edges, 0.5 * self.model.density_range[0]);
         let mut by_points = back(&self.to_edges, shape_of(&self.to_points), &by_edges);
-        through(&mut by_points, &self.densities(), least_buoyancy(self.model));
+        let densities = self.densities();
+        by_points.par_chunks_mut(PIECE).enumerate().for_each(|(piece, sums)| {
+            let values = &mut [0.0; PIECE][..sums.len()];
+            densities(piece * PIECE, values);
+            through(sums, values, least_buoyancy(self.model));
+        });
         back(&self.across, self.model.grid.shape, &back(&self.to_points, shape_of(&self.across), &by_points))
     }
 }

@@ -3,6 +3,8 @@
 //! A wave of wavenumber k is scattered by the medium's content up to 2k, so the coefficients are low-passed, which
 //! keeps that content and lets nothing alias onto it. Picking samples would do neither.
 
+use std::ops::Range;
+
 use crate::grid::Grid;
 use crate::model::Model;
 use crate::model::row::{Kernel, Row, Sinc};
@@ -45,6 +47,13 @@ impl Axis {
 
     pub fn positions(self) -> impl Iterator<Item = f64> {
         (0..self.nodes).map(move |node| self.first + node as f64 * self.step)
+    }
+
+    /// The samples that its nodes and its edges depend on, and perhaps a few more.
+    pub fn reach(self) -> Range<usize> {
+        let radius = (RADIUS + 2) as f64 * self.step + 2.0;
+        let (first, last) = (self.first - radius, self.first + (self.nodes - 1) as f64 * self.step + radius);
+        (first as usize).min(self.samples - 1)..(last.max(-first) as usize + 1).min(self.samples)
     }
 
     /// The low-pass for a grid of this `step`.

@@ -4,10 +4,11 @@ use num_complex::Complex32;
 use rayon::prelude::*;
 
 use super::density::{Edges, buoyancies, least_buoyancy};
-use super::low_pass::low_pass;
+use super::low_pass::Axis;
 use crate::frequency::Frequency;
-use crate::grid::Grid;
+use crate::grid::{Grid, Shape};
 use crate::model::resample::Resampler;
+use crate::model::row::Row;
 use crate::model::{Compliance, Model};
 use crate::options::Top;
 use crate::stencil::Plane;
@@ -24,10 +25,29 @@ pub(super) struct Medium {
     pub scale: f32,
 }
 
+/// Repeats `values` along the axes on which `from` has one node, to fill `to`.
+fn spread(values: Vec<f32>, from: Shape, to: Shape) -> Vec<f32> {
+    if from == to || values.is_empty() {
+        return values;
+    }
+    let mut all = crate::memory::zeros(to.nodes());
+    all.par_chunks_mut(to.0[2]).enumerate().with_min_len(256).for_each(|(line, out)| {
+        let first = from.index([line / to.0[1] % from.0[0], line % to.0[1] % from.0[1], 0]);
+        if from.0[2] == 1 { out.fill(values[first]) } else { out.copy_from_slice(&values[first..][..out.len()]) }
+    });
+    all
+}
+
 impl Medium {
     /// Also gives 1/ρ on the edges, if there is a density.
     pub fn new(model: &Model, grid: &Grid, top: Top, frequency: Frequency) -> (Self, Option<[Plane<f32>; 3]>) {
-        let (rows, compliance) = (low_pass(model, grid, top), Compliance::new(model, frequency));
+        let (axes, compliance) =
+            ([0, 1, 2].map(|axis| Axis::new(model, grid, top, axis)), Compliance::new(model, frequency));
+        // Along an axis on which the samples do not change, one node stands for all.
+        let window = axes.map(Axis::reach);
+        let varies = [0, 1, 2].map(|axis| model.varies_along(axis, &window));
+        let rows =
+            [0, 1, 2].map(|axis| if varies[axis] { axes[axis].rows() } else { vec![Row::unit(window[axis].start)] });
         let filter = Resampler::new(model.grid.shape, rows.each_ref().map(Vec::as_slice));
         let scale = (compliance.unit * grid.spacing[0].powi(2)) as f32;
         let (mut sigma, factors) = match compliance.common_factor() {
@@ -47,7 +67,11 @@ impl Medium {
             nodal.iter_mut().for_each(|value| *value = value.max(least));
             [0, 1, 2].map(|axis| match grid.shape.0[axis] {
                 1 => Plane::default(),
-                _ => Plane::of(grid.shape, &Edges::new(model, grid, top, &rows, axis).values()),
+                _ if varies[axis] => Plane::of(
+                    grid.shape,
+                    &spread(Edges::new(model, grid, top, &rows, axis).values(), filter.to, grid.shape),
+                ),
+                _ => Plane::of(grid.shape, &spread(nodal.clone(), filter.to, grid.shape)),
             })
         });
         for (part, factor) in sigma.iter_mut().zip(factors) {
@@ -59,7 +83,9 @@ impl Medium {
         }
         // The filter's ringing must not make a gain of a loss: stepping could not bear it.
         sigma[1].iter_mut().for_each(|value| *value = value.min(0.0));
-        (Medium { grid: *grid, top, frequency, sigma, buoyancies: nodal, scale }, edges)
+        let [re, im] = sigma;
+        let [re, im, buoyancies] = [re, im, nodal].map(|values| spread(values, filter.to, grid.shape));
+        (Medium { grid: *grid, top, frequency, sigma: [re, im], buoyancies, scale }, edges)
     }
 
     #[inline(always)]

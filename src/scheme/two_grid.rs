@@ -27,7 +27,7 @@ use crate::options::Top;
 use crate::stencil::{Probe, RightSide};
 
 /// The most nodes along each axis of a tile's core, in 2D and 3D.
-const CORE: [[usize; 3]; 2] = [[256, 1, 504], [64, 64, 120]];
+const CORE: [[usize; 3]; 2] = [[256, 1, 504], [48, 48, 120]];
 
 pub(crate) struct TwoGrid {
     fine: Grid,

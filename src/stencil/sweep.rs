@@ -37,8 +37,9 @@ fn factors(stretch: &Stretch, node: usize) -> Factors {
 }
 
 fn is_stretched(stretch: &Stretch, node: usize) -> bool {
-    let is_plain = |factor: &Complex32| *factor == Complex32::ONE;
-    !(is_plain(&stretch.volumes[node]) && stretch.conductances[node.saturating_sub(1)..=node].iter().all(is_plain))
+    let bits = |factor: Complex32| bytemuck::cast::<_, u64>(factor) ^ bytemuck::cast::<_, u64>(Complex32::ONE);
+    bits(stretch.volumes[node]) | bits(stretch.conductances[node.saturating_sub(1)]) | bits(stretch.conductances[node])
+        != 0
 }
 
 impl Boxes {
