@@ -167,7 +167,8 @@ impl Stepping {
     /// Solves A x = `b`. Its residual is that of the rows over their volumes. Each round solves for the correction to
     /// the true residual. Without a watch, `gauges` only say how far the waves have to go.
     ///
-    /// If only some `nodes` are wanted, a device that has shown that its residuals are true keeps the rest.
+    /// Once a machine has shown that its residuals are true, a loose one is taken at its word, and if only some `nodes`
+    /// are wanted, a device keeps the rest.
     pub fn solve(
         &mut self,
         mut b: RightSide,
@@ -203,6 +204,11 @@ impl Stepping {
                 return Ok(Outcome { field: values.into(), convergence: Convergence { residual: claimed, ..state } });
             }
             field.add(self.stepper.finish()?, before);
+            // A device's field is checked whenever it is at hand, as a driver may compute wrongly at any time.
+            if is_done && !matches!(self.machine, Machine::Gpu(_)) {
+                state.residual = claimed;
+                break;
+            }
             state.residual = self.boxes.residual_norm(&b, &field);
             self.is_trusted = (state.residual - before * claimed).abs() <= 0.02 * state.residual;
             let agrees = state.residual <= before * (1.5 * claimed + 10.0 * ROUND);
