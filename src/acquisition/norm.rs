@@ -56,10 +56,20 @@ impl Norm {
 
     /// The relative RMS difference between two sets of values at `points`.
     pub fn difference(&self, points: &[Point], values: &[Complex64], truth: &[Complex64]) -> f64 {
-        let (mut error, mut size) = (0.0, 0.0);
-        for ((weight, value), truth) in self.weights(points).into_iter().zip(values).zip(truth) {
-            (error, size) = (error + weight * (value - truth).norm_sqr(), size + weight * truth.norm_sqr());
-        }
-        if error == 0.0 { 0.0 } else { (error / size).sqrt().min(1e6) }
+        relative_difference(self.weights(points), values, truth)
     }
+
+    /// The same where each point also counts by its intensity, so that a beam is judged where it is strong.
+    pub fn difference_in_beam(&self, points: &[Point], values: &[Complex64], truth: &[Complex64]) -> f64 {
+        let weights = self.weights(points).into_iter().zip(truth).map(|(weight, truth)| weight * truth.norm_sqr());
+        relative_difference(weights, values, truth)
+    }
+}
+
+fn relative_difference(weights: impl IntoIterator<Item = f64>, values: &[Complex64], truth: &[Complex64]) -> f64 {
+    let (mut error, mut size) = (0.0, 0.0);
+    for ((weight, value), truth) in weights.into_iter().zip(values).zip(truth) {
+        (error, size) = (error + weight * (value - truth).norm_sqr(), size + weight * truth.norm_sqr());
+    }
+    if error == 0.0 { 0.0 } else { (error / size).sqrt().min(1e6) }
 }

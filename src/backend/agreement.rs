@@ -143,6 +143,18 @@ fn cpu_steps_like_the_reference() {
 }
 
 #[test]
+fn cpu_steps_through_strips_alike_on_any_number_of_threads() {
+    let trial = Trial::new(Shape([18, 36, 480]), 1);
+    let on = |threads: usize| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        pool.install(|| trial.run(&mut CpuStepper::new(trial.recurrence.clone())).unwrap())
+    };
+    let (alone, expected) = (on(1), trial.run(&mut ReferenceStepper::new(trial.recurrence.clone())).unwrap());
+    assert!(alone.difference(&expected) < TOLERANCE);
+    assert!([2, 5].into_iter().all(|threads| on(threads).mean == alone.mean));
+}
+
+#[test]
 fn gpu_steps_like_the_reference() {
     let device = Device::any().unwrap();
     hold_stepper(|trial| GpuStepper::new(&device, &trial.recurrence).unwrap());

@@ -21,7 +21,11 @@ use crate::solver::{Gauges, Goal, Monitor};
 use crate::stencil::{Field, RightSide};
 
 /// The residual and the error that the solve for a correction may leave. The estimate allows for them.
-const ROUGHLY: f64 = 0.25;
+const ROUGHLY: f64 = 0.3;
+
+/// The same, over the accuracy, for stepping that stops early. The correction may be twice the accuracy, and the error
+/// that the gauges show is about twice the true one, so this leaves most of that to the grid.
+const EARLY: f64 = 2.0;
 
 /// For each shot, values on the nodes.
 type Fields = Vec<Vec<Complex32>>;
@@ -118,14 +122,14 @@ impl Propagator {
         Ok(firings
             .into_iter()
             .zip(totals)
-            .map(|(firing, part)| Record { gpu, ..self.finish(firing, part, checks) })
+            .map(|(firing, part)| Record { gpu, ..self.finish(firing, part, checks.then_some(request)) })
             .collect())
     }
 
     pub(super) fn goal_for(&self, request: &Request) -> Goal {
         let (accuracy, is_automatic) = (self.design.accuracy, self.goal.settled.is_some());
         if request.stops_early && is_automatic && self.design.method == Method::Stepping {
-            Goal { tolerance: accuracy, settled: Some(accuracy), ..self.goal }
+            Goal { tolerance: EARLY * accuracy, settled: Some(EARLY * accuracy), ..self.goal }
         } else {
             self.goal
         }
@@ -162,12 +166,19 @@ impl Propagator {
     /// Nodes spread through the model, as far out as the field is wanted. Receivers alone may miss an error by luck.
     fn judged_nodes(&self, model: &Model, shot: &Geometry, norm: &Norm, request: &Request) -> (Vec<usize>, Vec<Point>) {
         let (grid, receivers) = (&self.wave.grid, &shot.receivers.points);
-        let is_everywhere = request.sampling.is_some() || receivers.is_empty();
-        // A beam fills little of the model.
-        let (count, centre) = (if shot.transducer.is_some() { 1 << 16 } else { 1 << 11 }, shot.centre());
-        let reach = if is_everywhere || shot.transducer.is_some() { f64::MAX } else { norm.reach(receivers) };
-        let near = model.lattice(count).into_iter().filter(|&point| distance(centre, point) <= reach);
-        near.map(|point| grid.nearest(point)).map(|node| (grid.shape.index(node), grid.position(node))).unzip()
+        let points = match shot.transducer {
+            Some(_) => super::gauges::beam_lattice(model, grid),
+            None if request.sampling.is_some() || receivers.is_empty() => model.lattice(1 << 11),
+            None => {
+                let (centre, reach) = (shot.centre(), norm.reach(receivers));
+                model.lattice(1 << 11).into_iter().filter(|&point| distance(centre, point) <= reach).collect()
+            }
+        };
+        points
+            .into_iter()
+            .map(|point| grid.nearest(point))
+            .map(|node| (grid.shape.index(node), grid.position(node)))
+            .unzip()
     }
 
     /// The plain values of each medium's `fields`.
@@ -282,12 +293,15 @@ impl Propagator {
             .unwrap_or_default()
     }
 
-    fn finish(&self, Firing { shot, record, norm, nodes }: Firing, part: Part, checked: bool) -> Record {
+    /// `checked` is the request, if its check was made.
+    fn finish(&self, Firing { shot, record, norm, nodes }: Firing, part: Part, checked: Option<&Request>) -> Record {
         let Part { values: [values, corrected], at_nodes, wavefield, field } = part;
-        let correction = checked.then(|| {
+        let correction = checked.map(|request| {
+            let is_beam = shot.transducer.is_some() && !request.is_everywhere();
+            let through_model = if is_beam { Norm::difference_in_beam } else { Norm::difference };
             let at_receivers = norm.difference(&shot.receivers.points, &values, &corrected);
             Correction {
-                size: at_receivers.max(norm.difference(&nodes.1, &at_nodes[0], &at_nodes[1])),
+                size: at_receivers.max(through_model(&norm, &nodes.1, &at_nodes[0], &at_nodes[1])),
                 values: corrected,
             }
         });

@@ -38,8 +38,10 @@ pub(crate) fn smooth_ppw(model: &Model, frequency: Frequency, scheme: Scheme, ac
         // The phase error of second differences is (kh)²/24 a radian.
         return TAU * ((TAU * wavelengths * slow_share(model, 3)).max(TAU) / 24.0 / accuracy).sqrt();
     }
-    // The phase error is of sixth order, and 1.2e-4 a wavelength at four nodes. It may take a third of the accuracy.
-    (4.0 * (1.2e-4 * wavelengths * slow_share(model, 7) / (accuracy / 3.0)).powf(1.0 / 6.0))
+    // The phase error is of sixth order, and 1.2e-4 a wavelength at four nodes. It may take a third of the accuracy,
+    // and half in 3D, where nodes are dear.
+    let allowed = accuracy / if model.dimension() == 2 { 3.0 } else { 2.0 };
+    (4.0 * (1.2e-4 * wavelengths * slow_share(model, 7) / allowed).powf(1.0 / 6.0))
         .max(4.0 * (0.02 / accuracy).min(1.0).powf(0.08))
 }
 

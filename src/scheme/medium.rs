@@ -98,3 +98,34 @@ impl Medium {
         self.buoyancies.get(index).copied().unwrap_or(1.0)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use ndarray::ArrayD;
+
+    use super::*;
+    use crate::stencil::samples::noise;
+
+    /// A ripple far below the tolerance makes every axis vary.
+    #[test]
+    fn one_node_stands_for_an_axis_only_where_nothing_changes_within_reach() {
+        let grid = Grid { shape: Shape([7, 6, 8]), spacing: [14.0; 3], origin: [180.0, 150.0, -20.0] };
+        for (axis, face) in (0..3).flat_map(|axis| [3, 9, 12, 20, 31, 37].map(|face| (axis, face))) {
+            let medium = |ripple: f32| {
+                let values = |low: f32, high: f32| {
+                    let rough = |at: &[usize]| 1.0 + ripple * noise(1, (at[0] * 40 + at[1]) * 40 + at[2]);
+                    let value = |at: &[usize]| rough(at) * if at[axis] < face { low } else { high };
+                    ArrayD::from_shape_fn(&[40; 3][..], |at| value(&[at[0], at[1], at[2]]))
+                };
+                let model = Model::new(values(1500.0, 2800.0), &[10.0; 3]).unwrap();
+                let model = model.with_density(values(1000.0, 1850.0)).unwrap();
+                let (medium, edges) = Medium::new(&model, &grid, Top::Rigid, Frequency { hertz: 25.0, damping: 3.0 });
+                let edges = edges.unwrap().map(|edges| edges.to_vec());
+                [medium.sigma.concat(), medium.buoyancies, edges.concat()].concat()
+            };
+            let gap =
+                medium(0.0).iter().zip(medium(1e-6)).map(|(even, rough)| (even - rough).abs()).fold(0.0, f32::max);
+            assert!(gap < 2e-5, "axis {axis}, face {face}: {gap}");
+        }
+    }
+}

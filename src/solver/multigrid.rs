@@ -125,7 +125,7 @@ impl Multigrid {
                 let Some(watch) = watch else { continue };
                 let gauges = &watch.gauges[member];
                 let values: Vec<Complex32> = gauges.nodes().into_iter().map(|node| buffers[member][node]).collect();
-                let error = records[member].error(course.residual, gauges.readings(&values));
+                let error = records[member].error(course.residual, gauges, &values);
                 // Lowering a goal before it is reached spares a restart.
                 if course.residual <= 2.0 * course.goal && error > watch.error {
                     course.goal = (course.residual * (0.8 * watch.error / error).max(0.1)).max(ROUND).min(course.goal);

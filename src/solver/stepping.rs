@@ -272,7 +272,7 @@ impl Stepping {
             if !(0.0..10.0).contains(&reading.residual) {
                 return Ok(None);
             }
-            let error = record.error(reading.residual, gauges.readings(&reading.values));
+            let error = record.error(reading.residual, gauges, &reading.values);
             let has_settled = settled.is_none_or(|allowed| reading.residual <= ROUND || !is_first && error <= allowed);
             // Rounding stops the residual from falling, and the next round starts afresh.
             let has_stalled = reading.residual < 30.0 * ROUND && reading.residual > 0.98 * last;

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use eikohelm::io::{ReadOptions, read_samples};
 use eikohelm::ndarray::{ArrayD, Axis};
-use eikohelm::{Attenuation, Complex32, Complex64, Element, Model, Shot, Survey, Transducer, solve};
+use eikohelm::{Attenuation, Complex32, Complex64, Element, Method, Model, Shot, Survey, Transducer, solve};
 use serde_json::Value;
 
 use crate::exact::{options, widen};
@@ -62,6 +62,25 @@ fn the_peak_of_a_bowl_and_its_length() {
     assert!(crate::exact::distance(&peak.position, &[0.0131, 0.0124, top]) < 4e-4, "{peak:?}, not at {top}");
     assert!((peak.widths[2] / length - 1.0).abs() < 0.02 && peak.clipped == [false; 3], "{peak:?}, not {length} long");
     assert!((peak.intensity / (peak.pressure.powi(2) / 3e6) - 1.0).abs() < 1e-6);
+}
+
+/// Waves ring in a closed shell long after the beam has settled, but are weak beside it.
+#[test]
+fn a_beam_in_a_closed_shell_is_judged_where_it_is_strong() {
+    let is_bone = |x: usize, z: usize| (76.0..84.0).contains(&(x as f64 - 90.0).hypot(z as f64 - 115.0));
+    let values =
+        |bone, water| ArrayD::from_shape_fn(&[181, 205][..], |at| if is_bone(at[0], at[1]) { bone } else { water });
+    let model = Model::new(values(2800.0, 1500.0), &[5e-4; 2]).unwrap().with_density(values(1850.0, 1000.0)).unwrap();
+    let model = model.with_attenuation(Attenuation::Samples(values(8.0, 0.0)), 1.0).unwrap();
+    let mut survey =
+        Survey::of_shots(vec![400e3], vec![alone(Element::bowl(0.04, 0.04).at(vec![0.045, 0.002], vec![0.0, 1.0]))]);
+    survey.receivers = vec![vec![0.045, 0.04]];
+    let [stepped, fine] = [(Method::Stepping, 0.02), (Method::Direct, 0.003)].map(|(method, accuracy)| {
+        solve(&model, &survey, &options(|options| (options.method, options.accuracy) = (method, accuracy))).unwrap()
+    });
+    let peaks = [&stepped, &fine].map(|solution| solution.report.solves[0].peaks["all"].pressure);
+    assert!((peaks[0] / peaks[1] - 1.0).abs() < 0.02, "{peaks:?}");
+    assert!((stepped.receivers[[0, 0, 0]] / fine.receivers[[0, 0, 0]] - 1.0).norm() < 0.02);
 }
 
 /// A wedge of bone across 30 × 40 mm, on voxels of 0.5 × 0.25 mm.

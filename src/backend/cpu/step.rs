@@ -2,8 +2,8 @@
 //!
 //! A step overwrites the state as it sweeps, and reads only nodes ahead, so the next can follow one slice and one line
 //! behind it. A pass takes a few such steps along a strip of lines, and then along the next: time skewing (Wonnacott
-//! 2000). The next pass follows a few slices behind, with its strips set back further. A thread whose pass has caught up with the one before
-//! takes up another, so a slow core holds no other up.
+//! 2000). The next pass follows a few slices behind, with its strips set back further. Threads take turns at the passes
+//! that can go on, so a slow core holds no other up.
 //!
 //! Only u is swept. The [`Recurrence`]'s v is (u⁻ − u cos θ) / sin θ, so its part in the force follows from this step's
 //! q = Im Ãu and the last one's. A second array, the momentum m, carries that along:
@@ -101,11 +101,11 @@ impl CpuStepper {
         [0, 1].map(|axis| self.origin[axis].start.saturating_sub(spread)..all[axis].min(self.origin[axis].end + spread))
     }
 
-    /// Takes `pass` some way through the grid, and says whether it could go at all. `ahead` counts the
-    /// slices of all strips that the pass before has left for good, and `left` those that this one has, or is [`DONE`].
+    /// Takes `pass` some way through the grid, and says whether it could go at all. `ahead` counts the slices of all
+    /// strips that the pass before has left for good, and `left` those that this one has.
     fn go_on(&self, pass: &mut Pass, fields: &Fields, ahead: &AtomicUsize, left: &AtomicUsize) -> bool {
         let (boxes, steps, before) = (&self.recurrence.boxes, pass.steps, pass.place);
-        let [slices, lines] = boxes.slices_and_lines();
+        let ([slices, lines], length) = (boxes.slices_and_lines(), boxes.shape.0[2]);
         let (fronts, strips) = (slices + steps.len() - 1, (lines + pass.skew + steps.len() - 1).div_ceil(self.width));
         let places = before.max(pass.skew / self.width * fronts)..strips * fronts;
         for (taken, place) in places.enumerate() {
@@ -122,14 +122,17 @@ impl CpuStepper {
                 let [start, end] =
                     [strip, strip + 1].map(|edge| (edge * self.width).saturating_sub(pass.skew + behind));
                 for run in boxes.runs_in(slice, start.max(reached[1].start)..end.min(reached[1].end)) {
-                    // SAFETY: a run reads two lines past its own at most, in its slice and the next two. The pass before
-                    // has left those in this strip, and its later strips begin beyond them, as its skew is less by two.
-                    // The pass after keeps the same distance from this one. The views below end in turn.
+                    // A slice's first line is held, and the slice before reads into it, so it is left alone.
+                    let held = if run.nodes.start == slice * boxes.shape.strides()[0] { length } else { 0 };
+                    let nodes = run.nodes.start + held..run.nodes.end;
+                    // SAFETY: a run reads two lines past its own at most, in its slice and the next. The pass before has
+                    // left those in this strip, and its later strips begin beyond them, as its skew is less by two. The
+                    // pass after keeps the same distance from this one. The views below end in turn.
                     unsafe {
                         let field = boxes.read_by(&run).map(|nodes| fields.read(0, nodes));
                         sweep.apply(boxes, &run, field, [re, im]);
-                        let parts = [0, 1, 2, 3].map(|part| fields.write(part, run.nodes.clone()));
-                        vectorized!(|simd| self.update(simd, &run.nodes, step, [re, im], parts));
+                        let parts = [0, 1, 2, 3].map(|part| fields.write(part, nodes.clone()));
+                        vectorized!(|simd| self.update(simd, &nodes, step, [&mut re[held..], &mut im[held..]], parts));
                     }
                 }
             }
