@@ -10,4 +10,4 @@ pub(crate) mod verify;
 pub(crate) use estimate::ErrorEstimate;
 pub use estimate::Estimate;
 pub(crate) use samples::{samples, unchecked_error};
-pub(crate) use verdict::{Verdict, at_rung, judge};
+pub(crate) use verdict::{Verdict, at_rung, is_left_to_user, judge};

@@ -138,6 +138,9 @@ pub(super) fn shortfall(problem: &Problem, design: &Design, estimate: &ErrorEsti
             "raise --layer, or leave it out".into()
         }
         _ if problem.forced_spacing(design.frequency).is_some() => "raise --ppw or --grid, or leave them out".into(),
+        _ if crate::accuracy::is_left_to_user(problem, design, estimate) => {
+            "a finer grid would take far more time and memory for a small gain: ask for a smaller --accuracy to have one".into()
+        }
         _ => "no finer grid is within reach: give more --memory or a larger --ppw, or crop the model".to_string(),
     };
     Some(format!("at {} Hz the estimated error is outside --accuracy; {remedy}", design.frequency.hertz))

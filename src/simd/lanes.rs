@@ -205,7 +205,7 @@ macro_rules! vectorized {
                 ));
             }
             let $simd = $crate::simd::Portable;
-            $body
+            break 'chosen $body;
         }
     };
 }

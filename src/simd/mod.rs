@@ -16,6 +16,7 @@ pub(crate) use register::{Register, widest_kernel};
 
 /// Makes a closure one that is called once. One that may be called twice is reached through a shim, which is compiled for
 /// the baseline alone.
+#[cfg(target_arch = "x86_64")]
 #[inline(always)]
 pub(crate) fn once<R, F: FnOnce() -> R>(work: F) -> F {
     work
