@@ -194,19 +194,25 @@ mod avx2 {
 }
 
 /// Evaluates the body with the best [`Vectors`] there are. All that it calls with them must be `#[inline(always)]`.
+#[cfg(target_arch = "x86_64")]
 macro_rules! vectorized {
     (|$simd:ident| $body:expr) => {
-        'chosen: {
-            #[cfg(target_arch = "x86_64")]
-            if let Some($simd) = pulp::x86::V3::try_new() {
-                break 'chosen $simd.vectorize($crate::simd::once(
-                    #[inline(always)]
-                    || $body,
-                ));
-            }
+        if let Some($simd) = pulp::x86::V3::try_new() {
+            $simd.vectorize($crate::simd::once(
+                #[inline(always)]
+                || $body,
+            ))
+        } else {
             let $simd = $crate::simd::Portable;
-            break 'chosen $body;
+            $body
         }
     };
+}
+#[cfg(not(target_arch = "x86_64"))]
+macro_rules! vectorized {
+    (|$simd:ident| $body:expr) => {{
+        let $simd = $crate::simd::Portable;
+        $body
+    }};
 }
 pub(crate) use vectorized;
