@@ -21,11 +21,7 @@ use crate::solver::{Gauges, Goal, Monitor};
 use crate::stencil::{Field, RightSide};
 
 /// The residual and the error that the solve for a correction may leave. The estimate allows for them.
-const ROUGHLY: f64 = 0.3;
-
-/// The same, over the accuracy, for stepping that stops early. The correction may be twice the accuracy, and the error
-/// that the gauges show is about twice the true one, so this leaves most of that to the grid.
-const EARLY: f64 = 2.0;
+const ROUGHLY: f64 = 0.25;
 
 /// For each shot, values on the nodes.
 type Fields = Vec<Vec<Complex32>>;
@@ -129,7 +125,7 @@ impl Propagator {
     pub(super) fn goal_for(&self, request: &Request) -> Goal {
         let (accuracy, is_automatic) = (self.design.accuracy, self.goal.settled.is_some());
         if request.stops_early && is_automatic && self.design.method == Method::Stepping {
-            Goal { tolerance: EARLY * accuracy, settled: Some(EARLY * accuracy), ..self.goal }
+            Goal { tolerance: accuracy, settled: Some(accuracy), ..self.goal }
         } else {
             self.goal
         }

@@ -92,8 +92,7 @@ impl Task {
 
     fn of_all(&self, echo: &Echo) -> f64 {
         let beside = |phase: f64| {
-            self.under_surface
-                .map_or(0.0, |(depth, rise)| echo.beside_surface_field(phase, [depth, self.range], rise) / 2.0)
+            self.under_surface.map_or(0.0, |(depth, rise)| echo.beside_surface_field(phase, [depth, self.range], rise))
         };
         self.phases.map(beside).into_iter().fold(self.of_wall(echo).max(echo.of_steps(self.phases[1])), f64::max)
     }

@@ -35,7 +35,8 @@ fn shallow_points_under_a_free_top() {
         let solution = solve(&model, &survey, &options(|o| o.top = Some(Top::Free))).unwrap();
         let k = (TAU * 10.0 / 2000.0).into();
         let error = error(&solution, &survey, |_, point| exact::with_image(point, source, k, 0.0, -1.0));
-        assert!(error < 0.012, "{shape:?}: {error}");
+        let estimate = solution.report.solves[0].estimated_error.unwrap();
+        assert!(error < 0.012 && error < 1.5 * estimate + 0.003, "{shape:?}: {error}, estimated as {estimate}");
     }
 }
 
