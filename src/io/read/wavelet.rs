@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
+use super::names::words;
 use super::records::{RecordOptions, Records};
 use super::source::Source;
-use super::text::{self, Table, is_number};
+use super::text::{self, Line, Table, excerpt, is_number};
 use super::{ReadOptions, detect, named, npy};
 use crate::acquisition::Wavelet;
 use crate::error::{Result, refuse};
@@ -45,16 +46,58 @@ fn read(path: &Path, interval: f64) -> Result<Wavelet> {
     from_rows(&Vec::from_iter(values.rows().into_iter().map(|row| row.to_vec())), interval)
 }
 
-/// The numbers of each line, below any heading.
+/// The numbers of each line below any heading. Where a header names the times, they come first, and in seconds.
 fn rows(source: &mut Source) -> Result<Vec<Vec<f64>>> {
-    let (mut table, mut rows) = (Table::new(source)?, Vec::new());
+    let (mut table, mut rows, mut above) = (Table::new(source)?, Vec::new(), None::<Line>);
+    let mut named = None;
     while let Some(line) = table.next()? {
-        let cells = || table.dialect.cells(&line).enumerate().filter(|(_, cell)| !cell.is_empty());
-        if !rows.is_empty() || cells().all(|(_, cell)| is_number(cell)) {
-            rows.push(cells().map(|(column, cell)| table.dialect.number(cell, &line, column)).collect::<Result<_>>()?);
+        let cells: Vec<&str> = table.dialect.cells(&line).collect();
+        let number = |column: usize| table.dialect.number(cells.get(column).unwrap_or(&""), &line, column);
+        let filled = || (0..cells.len()).filter(|&column| !cells[column].is_empty());
+        if let Some(columns) = named_columns(&cells).filter(|_| rows.is_empty()) {
+            named = Some(columns);
+        } else if let Some((time, per_second, value)) = named {
+            rows.push(vec![number(time)? / per_second, number(value)?]);
+        } else if rows.is_empty() && !filled().all(|column| is_number(cells[column])) {
+            above = Some(line);
+        } else {
+            if let Some(above) = above.take().filter(|above| is_faulty_row(&table, above, filled().count())) {
+                let shown = excerpt(&above.text);
+                refuse!("line {}, {shown}, is not all numbers; correct it, or start the line with #", above.number);
+            }
+            rows.push(filled().map(number).collect::<Result<_>>()?);
         }
     }
+    if named.is_some() && rows.len() < 2 {
+        refuse!("the table has fewer than two rows below its header; give a time and a value for each sample");
+    }
     Ok(rows)
+}
+
+/// From a header: the column of times, their units in a second, and the column of values.
+fn named_columns(header: &[&str]) -> Option<(usize, f64, usize)> {
+    let says = |column: usize, names: &[&str]| words(header[column]).iter().any(|word| names.contains(&word.as_str()));
+    let only = |columns: Vec<usize>| columns.first().copied().filter(|_| columns.len() == 1);
+    let labelled = || (0..header.len()).filter(|&column| !header[column].is_empty());
+    let time = only(labelled().filter(|&column| says(column, &["t", "time", "times", "seconds"])).collect())?;
+    let others = || labelled().filter(|&column| column != time && !header[column].starts_with(['(', '[']));
+    let value = only(others().collect()).or_else(|| {
+        only(others().filter(|&column| says(column, &["amplitude", "amp", "value", "wavelet"])).collect())
+    })?;
+    let units = [(&["ms", "msec", "milliseconds"][..], 1e3), (&["us", "µs", "μs", "microseconds"], 1e6)];
+    let per_second = units.into_iter().find(|unit| says(time, unit.0)).map_or(1.0, |unit| unit.1);
+    let is_aligned = !header.iter().any(|cell| is_number(cell) || cell.starts_with(['(', '[']));
+    is_aligned.then_some((time, per_second, value))
+}
+
+/// Whether `line`, which is above rows of this `width`, is one of them with a cell that is no number.
+fn is_faulty_row(table: &Table, line: &Line, width: usize) -> bool {
+    let cells: Vec<&str> = table.dialect.cells(line).filter(|cell| !cell.is_empty()).collect();
+    let is_value = |cell: &&str| {
+        let is_gap = ["n/a", "na", "null", "none", "missing"].iter().any(|gap| cell.eq_ignore_ascii_case(gap));
+        is_gap || cell.starts_with(|first: char| first.is_ascii_digit() || "+-.#".contains(first))
+    };
+    cells.len() == width && cells.iter().any(is_value)
 }
 
 fn from_rows(rows: &[Vec<f64>], interval: f64) -> Result<Wavelet> {

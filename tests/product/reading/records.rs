@@ -217,15 +217,25 @@ fn a_wavelet_is_read_from_any_of_its_formats() {
             0.001,
             -0.02,
         ),
+        (
+            [b"amplitude,note,time (ms)\n".to_vec(), lines(|n, value| format!("{value},ok,{}\n", 4 * n))].concat(),
+            0.1,
+            0.0,
+        ),
         (npy(&aview1(&trace.1).into_dyn().to_owned(), "<f8", false), 0.004, 0.0),
         (segy(&[trace.clone().with(&[(109, 2, 8)])], ">b4"), 0.001, 0.008),
     ] {
         let found = read_wavelet(file(content).path(), interval).unwrap().spectrum(20.0);
         assert!((found - expected * Complex64::cis(-TAU * 20.0 * delay)).norm() < 1e-9, "{found} {expected}");
     }
-    for (content, words) in
-        [("0\n0\n", "other than zero"), ("0 1\n4 2\n8 1\n", "in seconds"), ("0 1\n1 2\n5 1\n", "equal steps")]
-    {
+    for (content, words) in [
+        ("0\n0\n", "other than zero"),
+        ("0 1\n4 2\n8 1\n", "in seconds"),
+        ("0 1\n1 2\n5 1\n", "equal steps"),
+        ("t,w\nn/a,1\n0.1,2\n0.2,1\n", "line 2"),
+        ("?,1\n0.1,2\n0.2,1\n", "line 1"),
+        ("w\nn/a\n2\n1\n", "line 2"),
+    ] {
         assert!(read_wavelet(file(content).path(), 0.004).unwrap_err().to_string().contains(words), "{content}");
     }
     assert!(read_wavelet("ricker:8Hz".as_ref(), 0.004).unwrap_err().to_string().contains("as in ricker:8"));
